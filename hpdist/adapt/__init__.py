@@ -1,0 +1,1 @@
+"""The indicator, the error estimate and the refinement strategies."""

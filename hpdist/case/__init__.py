@@ -1,0 +1,1 @@
+"""The problem description, in Python and in TOML."""

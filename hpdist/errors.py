@@ -1,0 +1,42 @@
+"""The errors that hpdist raises on purpose, each with its exit status."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HpdistError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(HpdistError, ValueError):
+    """The case, an option or a file that the user gave is wrong."""
+
+    exit_status = 2
+
+
+class SolverError(HpdistError):
+    """No linear solver converged, or the nodes do not support the stencils."""
+
+
+class LimitReached(HpdistError):
+    """The next pass would exceed a limit. The loop turns this into the status `stopped`."""
+
+    exit_status = 3
+
+
+class Interrupted(HpdistError):
+    """A signal or the clock ended the run. The loop turns this into the status `interrupted`."""
+
+    exit_status = 75
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The tail of a message about a misspelt `name`: the nearest known name, or all of them."""
+    names = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    if nearest:
+        return f"did you mean '{names[nearest[0]]}'?"
+    listed = list(names.values())
+    return f"known: {', '.join(listed[:24]) or 'none'}{', ...' if len(listed) > 24 else ''}"

@@ -1,0 +1,1 @@
+"""Arithmetic that users type: parsed and evaluated here, never run as code."""

@@ -1,0 +1,1 @@
+"""Shapes, their combinations and their named boundary parts."""

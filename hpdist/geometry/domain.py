@@ -1,0 +1,113 @@
+"""The body: a combination of shapes, with one numbering of all their boundary parts."""
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, lattice
+from hpdist.errors import InputError, suggestion
+from hpdist.geometry.shape import Foot, Primitive, Shape
+
+
+class Domain:
+    """Answers what lies in the body, and which of the shapes' faces bound it."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.dimension = shape, shape.dimension
+        self.lower, self.upper = shape.bounds()
+        if (self.upper <= self.lower).any():
+            raise InputError("domain.shape: the domain is empty: its shapes do not overlap")
+        self.size = float((self.upper - self.lower).max())
+        self.round_off = 64 * float(np.spacing(np.abs([self.lower, self.upper]).max()))
+        # Faces closer than this coincide. Single-precision files need this much.
+        self.tolerance = max(1e-6 * self.size, self.round_off)
+        self.primitives: list[Primitive] = list(dict.fromkeys(shape.primitives()))
+        self.first_parts = np.cumsum([0] + [len(p.parts) for p in self.primitives])
+
+    def part_name(self, part: int) -> str:
+        """`shape.part`, or the shape's name alone if it has one part."""
+        index = int(np.searchsorted(self.first_parts, part, side="right")) - 1
+        primitive = self.primitives[index]
+        if len(primitive.parts) == 1:
+            return primitive.name
+        return f"{primitive.name}.{primitive.parts[part - self.first_parts[index]]}"
+
+    def find_parts(self, name: str) -> list[int]:
+        """The numbers of the parts that `shape` or `shape.part` means."""
+        known: dict[str, list[list[int]]] = {}
+        for primitive, first in zip(self.primitives, self.first_parts.tolist(), strict=False):
+            groups = {f"{primitive.name}.{k}": v for k, v in primitive.part_groups().items()}
+            for label, parts in {primitive.name: range(len(primitive.parts)), **groups}.items():
+                known.setdefault(label, []).append([first + part for part in parts])
+        if name not in known:
+            raise InputError(f"the domain has no boundary '{name}'; {suggestion(name, known)}")
+        if len(known[name]) > 1:
+            raise InputError(f"'{name}' could mean several shapes; give each its own name")
+        return known[name][0]
+
+    def distance(self, points: Array) -> Array:
+        """A signed lower bound of the distance to the boundary, negative inside."""
+        return self.shape.distance(points)
+
+    def contains(self, points: Array) -> Array:
+        """Whether each point is in the body or, within `tolerance`, on it."""
+        distances = self.distance(points)
+        inside = distances < -self.tolerance
+        # A distance of zero may also mean a hidden face, such as the mouth of a flush hole.
+        unsure = np.flatnonzero(np.abs(distances) <= self.tolerance)
+        if len(self.primitives) == 1:
+            inside[unsure] = True
+            return inside
+        for direction in lattice(5, self.dimension) - 2:
+            nearby = self.distance(points[unsure] + 2 * self.tolerance * direction)
+            found = nearby < -0.1 * self.tolerance
+            inside[unsure[found]] = True
+            unsure = unsure[~found]
+        return inside
+
+    def slack(self, spacing: Array) -> Array:
+        """How far to step off a face to learn what lies on each side of it."""
+        return np.maximum(np.minimum(self.tolerance, 0.01 * spacing), self.round_off)
+
+    def project(self, index: int, points: Array, spacing: Array) -> tuple[Foot, Array]:
+        """Project onto one primitive, with the body's normals and part numbers.
+
+        Also returns whether each foot lies on the body's boundary and not on a hidden face.
+        """
+        feet, normals, parts = self.primitives[index].project(points)
+        real = np.ones(len(points), bool)
+        if len(self.primitives) > 1:
+            step = self.slack(spacing)[:, None] * normals
+            behind, ahead = self.distance(feet - step) < 0, self.distance(feet + step) < 0
+            real, normals = behind != ahead, np.where(ahead[:, None], -normals, normals)
+        return Foot(feet, normals, parts + self.first_parts[index]), real
+
+    def lies_on(self, wanted: Array, foot: Foot) -> Array:
+        """Whether boundary points belong to any `wanted` part, also through a coincident face."""
+        found = np.isin(foot.parts, wanted)
+        for index, primitive in enumerate(self.primitives):
+            first, end = self.first_parts[index : index + 2]
+            if not ((wanted >= first) & (wanted < end)).any():
+                continue
+            rows = np.flatnonzero(~found & ((foot.parts < first) | (foot.parts >= end)))
+            rows = rows[np.abs(primitive.distance(foot.points[rows])) <= self.tolerance]
+            other = primitive.project(foot.points[rows])
+            parallel = np.abs(dot(other.normals, foot.normals[rows])) > 1 - 1e-6
+            found[rows] = parallel & np.isin(other.parts + first, wanted)
+        return found
+
+    def ray_length(self, origins: Array, directions: Array, reach: Array, inward: bool) -> Array:
+        """How far rays from the boundary run before they cross it again; ∞ beyond `reach`."""
+        sign = -1.0 if inward else 1.0
+        found = np.full(len(origins), np.inf)
+        clear = sign * self.distance(origins + reach[:, None] * directions) >= 0.999 * reach
+        rows = np.flatnonzero(~clear)
+        slack = self.slack(0.1 * reach)
+        travelled = 2 * slack[rows]
+        while len(rows):
+            room = sign * self.distance(origins[rows] + travelled[:, None] * directions[rows])
+            crossed = room < -0.5 * slack[rows]
+            found[rows[crossed]] = (travelled + room)[crossed]
+            # The least step takes a ray through the faces that it touches.
+            travelled = travelled + np.maximum(1.5 * room, 0.2 * travelled)
+            going = ~crossed & (travelled < reach[rows])
+            rows, travelled = rows[going], travelled[going]
+        return np.maximum(found, slack)

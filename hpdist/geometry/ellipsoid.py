@@ -1,0 +1,91 @@
+"""Discs, balls, ellipses and ellipsoids."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, length, unit
+from hpdist.geometry.shape import Foot, Primitive, coordinates, positive
+
+
+class Ball(Primitive):
+    """A disc or a ball."""
+
+    kind = "ball"
+
+    def __init__(self, center: Sequence[float], radius: float, name: str | None = None) -> None:
+        super().__init__(name)
+        self.center, self.radius = coordinates("center", center), positive("radius", radius)
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.center - self.radius, self.center + self.radius
+
+    def distance(self, points: Array) -> Array:
+        return length(points - self.center) - self.radius
+
+    def project(self, points: Array) -> Foot:
+        normals = unit(points - self.center)
+        return Foot(self.center + self.radius * normals, normals, np.zeros(len(points), np.int64))
+
+    def feature_size(self, foot: Foot) -> Array:
+        return np.full(len(foot.points), self.radius)
+
+    def arguments(self) -> dict[str, Any]:
+        return {"center": self.center.tolist(), "radius": self.radius}
+
+
+class Ellipsoid(Primitive):
+    """An axis-aligned ellipse or ellipsoid."""
+
+    kind = "ellipsoid"
+
+    def __init__(
+        self, center: Sequence[float], radii: Sequence[float], name: str | None = None
+    ) -> None:
+        super().__init__(name)
+        self.center = coordinates("center", center)
+        self.radii = coordinates("radii", radii, (len(self.center),))
+        positive("radii", self.radii.min())
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.center - self.radii, self.center + self.radii
+
+    def distance(self, points: Array) -> Array:
+        foot = self.project(points)
+        return dot(points - foot.points, foot.normals)
+
+    def project(self, points: Array) -> Foot:
+        """The foot is xᵢ = aᵢ²pᵢ/(t + aᵢ²), with t such that r(t) = |x/a| = 1.
+
+        1/r is concave and nearly linear in t, so Newton's method on it rises to the root.
+        """
+        offsets = points - self.center
+        scaled = self.radii * np.maximum(np.abs(offsets), 1e-30 * self.radii.min())
+        excess = self.radii**2 - self.radii.min() ** 2
+        shift = (scaled - excess).max(axis=1)  # t + min a², which keeps its digits near zero
+        active = np.arange(len(points))
+        for _ in range(200):
+            denominators = shift[active, None] + excess
+            ratios = scaled[active] / denominators
+            square = dot(ratios, ratios)
+            miss = np.sqrt(square) - 1
+            shift[active] += miss * square / dot(ratios, ratios / denominators)
+            active = active[miss > 1e-10]
+            if not len(active):
+                break
+        ratios = np.copysign(unit(scaled / (shift[:, None] + excess)), offsets)
+        parts = np.zeros(len(points), np.int64)
+        return Foot(self.center + self.radii * ratios, unit(ratios / self.radii), parts)
+
+    def feature_size(self, foot: Foot) -> Array:
+        """The reciprocal of the summed principal curvatures."""
+        bending = 1 / self.radii**2
+        gradient = length((foot.points - self.center) * bending)
+        return gradient / (bending.sum() - dot(foot.normals, foot.normals * bending))
+
+    def landmarks(self) -> Array:
+        return self.center + np.vstack([np.diag(self.radii), -np.diag(self.radii)])
+
+    def arguments(self) -> dict[str, Any]:
+        return {"center": self.center.tolist(), "radii": self.radii.tolist()}

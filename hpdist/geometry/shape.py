@@ -1,0 +1,164 @@
+"""What a shape is, and how shapes combine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.errors import InputError
+from hpdist.rbffd.kdtree import build_tree
+from hpdist.rbffd.neighbors import nearest
+
+
+class Foot(NamedTuple):
+    """The nearest boundary points to some points."""
+
+    points: Array  # (N, d)
+    normals: Array  # (N, d) outward
+    parts: Array  # (N,) indices into the shape's `parts`
+
+
+class Shape(ABC):
+    """A region of the plane or of space. Combine shapes with `+`, `-` and `&`."""
+
+    @abstractmethod
+    def bounds(self) -> tuple[Array, Array]:
+        """The corners of a box around the shape."""
+
+    @abstractmethod
+    def distance(self, points: Array) -> Array:
+        """Signed distance, negative inside. For a combination its size is a lower bound."""
+
+    @abstractmethod
+    def primitives(self) -> Iterator["Primitive"]:
+        """The shapes that this one is combined from."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Plain values and arrays from which `catalogue.restore` rebuilds the shape."""
+
+    @property
+    def dimension(self) -> int:
+        """2 or 3."""
+        return len(self.bounds()[0])
+
+    def __add__(self, other: "Shape") -> "Shape":
+        return Combination("+", self, other)
+
+    def __sub__(self, other: "Shape") -> "Shape":
+        return Combination("-", self, other)
+
+    def __and__(self, other: "Shape") -> "Shape":
+        return Combination("&", self, other)
+
+
+class Primitive(Shape):
+    """A shape with a name and an exact boundary, divided into named `parts`."""
+
+    kind: ClassVar[str]
+    parts: tuple[str, ...] = ("surface",)
+
+    def __init__(self, name: str | None) -> None:
+        self.name = name or self.kind
+
+    @abstractmethod
+    def project(self, points: Array) -> Foot:
+        """The nearest point of the boundary."""
+
+    @abstractmethod
+    def feature_size(self, foot: Foot) -> Array:
+        """The length on which the boundary changes there: a radius of curvature, a face's width."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, without the name."""
+
+    def part_groups(self) -> dict[str, list[int]]:
+        """Every name that may follow `shape.`, with the indices of the parts that it means."""
+        return {part: [index] for index, part in enumerate(self.parts)}
+
+    def nearest_edge(self, points: Array) -> Array | None:
+        """The nearest point of a sharp edge (a corner, in 2D); None for a smooth shape."""
+        return None
+
+    def corners(self) -> Array:
+        """(K, d) points at which sharp edges meet."""
+        return np.empty((0, self.dimension))
+
+    def nearest_corner(self, points: Array) -> Array | None:
+        """The nearest of `corners`; None if there are none."""
+        corners = self.corners()
+        if not len(corners):
+            return None
+        return corners[nearest(build_tree(corners), points, 1)[0][:, 0]]
+
+    def landmarks(self) -> Array:
+        """(K, d) boundary points that a coarse survey must not miss, such as on tiny faces."""
+        return np.empty((0, self.dimension))
+
+    def primitives(self) -> Iterator["Primitive"]:
+        yield self
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": self.kind, "name": self.name, **self.arguments()}
+
+
+class Combination(Shape):
+    """The union, difference or intersection of two shapes."""
+
+    def __init__(self, operation: str, left: Shape, right: Shape) -> None:
+        if left.dimension != right.dimension:
+            first, second = next(left.primitives()), next(right.primitives())
+            raise InputError(
+                f"domain.shape: '{first.name}' is {left.dimension}D "
+                f"but '{second.name}' is {right.dimension}D"
+            )
+        self.operation, self.left, self.right = operation, left, right
+        (a, b), (c, d) = left.bounds(), right.bounds()
+        self._bounds = {
+            "+": (np.minimum(a, c), np.maximum(b, d)),
+            "-": (a, b),
+            "&": (np.maximum(a, c), np.minimum(b, d)),
+        }[operation]
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self._bounds
+
+    def distance(self, points: Array) -> Array:
+        left, right = self.left.distance(points), self.right.distance(points)
+        if self.operation == "+":
+            return np.minimum(left, right)
+        return np.maximum(left, -right if self.operation == "-" else right)
+
+    def primitives(self) -> Iterator[Primitive]:
+        yield from self.left.primitives()
+        yield from self.right.primitives()
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "type": self.operation,
+            "left": self.left.describe(),
+            "right": self.right.describe(),
+        }
+
+
+def coordinates(key: str, values: Any, sizes: tuple[int, ...] = (2, 3)) -> Array:
+    """A checked vector of finite numbers."""
+    try:
+        vector = np.array(values, float)
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.ndim != 1 or len(vector) not in sizes or not np.isfinite(vector).all():
+        raise InputError(
+            f"{key}: needs {' or '.join(map(str, sizes))} finite numbers, not {values}"
+        )
+    return vector
+
+
+def positive(key: str, value: float) -> float:
+    """A checked length."""
+    if not 0 < value < np.inf:
+        raise InputError(f"{key}: must be positive, not {value:g}")
+    return float(value)

@@ -1,0 +1,152 @@
+"""A solid bounded by triangles."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, in_space, length, unit
+from hpdist.geometry.polygon import SHARP_ANGLE
+from hpdist.geometry.segments import Segments
+from hpdist.geometry.shape import Foot, Primitive, positive
+
+_MAX_LANDMARKS = 4000
+
+
+class Surface(Primitive):
+    """A closed triangulation that faces outward. Its parts are the file's solids or groups."""
+
+    kind = "surface"
+
+    def __init__(
+        self,
+        vertices: Array,
+        faces: Array,
+        groups: Array,
+        parts: Sequence[str],
+        name: str | None = None,
+    ) -> None:
+        import igl
+
+        super().__init__(name)
+        self.vertices, self.faces = in_space(vertices), np.array(faces, np.int64, order="C")
+        self.groups, self.parts = groups, tuple(parts)
+        a, b, c = self.vertices[self.faces.T]
+        doubled = np.cross(b - a, c - a)
+        self._areas, self._normals = length(doubled) / 2, unit(doubled)
+        longest = np.max([length(b - a), length(c - b), length(a - c)], axis=0)
+        self._across, self._ends = _adjacency(self.faces)
+        # A sliver has no normal of its own: it takes its largest neighbour's, and is never nearest.
+        sliver = self._areas <= 1e-9 * longest**2
+        largest = self._across[np.arange(len(faces)), self._areas[self._across].argmax(axis=1)]
+        self._normals[sliver] = self._normals[largest[sliver]]
+        self._solid = np.flatnonzero(~sliver)
+        self._solid_faces = self.faces[self._solid]
+        self._index = igl.AABB()
+        self._index.init(self.vertices, self._solid_faces)
+        self._vertex_normals = self._weigh_by_angle()
+        self._find_features()
+
+    @classmethod
+    def from_file(
+        cls, file: str | os.PathLike[str], scale: float = 1.0, name: str | None = None
+    ) -> "Surface":
+        """Read an STL, OBJ, OFF or PLY file, mend its winding and multiply it by `scale`."""
+        from hpdist.geometry.surface_file import read_surface
+
+        vertices, faces, groups, parts = read_surface(Path(file))
+        return cls(vertices * positive("scale", scale), faces, groups, parts, name)
+
+    def _weigh_by_angle(self) -> Array:
+        normals = np.zeros_like(self.vertices)
+        for turn in range(3):
+            here, first, second = self.vertices[np.roll(self.faces, -turn, axis=1).T]
+            angles = np.arccos(np.clip(dot(unit(first - here), unit(second - here)), -1, 1))
+            np.add.at(normals, self.faces[:, turn], angles[:, None] * self._normals)
+        return normals
+
+    def _find_features(self) -> None:
+        """Sharp edges, their corners, and each triangle's feature size."""
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import connected_components
+
+        count = len(self.faces)
+        turns = np.arccos(np.clip(dot(self._normals[:, None], self._normals[self._across]), -1, 1))
+        lengths = length(self.vertices[self._ends] - self.vertices[self.faces])
+        sharp = turns > SHARP_ANGLE
+        once = sharp & (self.faces < self._ends)
+        pairs = np.column_stack([self.faces[once], self._ends[once]])
+        self._edges = Segments(*self.vertices[pairs.T]) if len(pairs) else None
+        valence = np.bincount(pairs.ravel(), minlength=len(self.vertices))
+        self._corners = self.vertices[(valence > 0) & (valence != 2)]
+
+        links = (np.nonzero(~sharp)[0], self._across[~sharp])
+        patches = connected_components(coo_matrix((lengths[~sharp], links), (count, count)))[1]
+        rims = np.bincount(patches, (lengths * sharp).sum(axis=1))
+        widths = 3 * np.bincount(patches, self._areas) / np.maximum(rims, 1e-200)
+        # Turning per area, over a triangle and its smooth neighbours, is the mean curvature.
+        bends, areas = (lengths * turns * ~sharp).sum(axis=1) / 2, self._areas
+        bends, areas = (v + (v[self._across] * ~sharp).sum(axis=1) for v in (bends, areas))
+        self._sizes = np.minimum(widths[patches], areas / np.maximum(bends, 1e-200))
+
+    def _nearest(self, points: Array) -> tuple[Array, Array]:
+        if not len(points):
+            return np.empty((0, 3)), np.empty(0, np.int64)
+        _, found, feet = self._index.squared_distance(
+            self.vertices, self._solid_faces, in_space(points)
+        )
+        return feet.reshape(-1, 3), self._solid[found]
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+
+    def distance(self, points: Array) -> Array:
+        """Signed by the angle-weighted normal of the nearest face, edge or vertex."""
+        feet, faces = self._nearest(points)
+        offsets, outward = points - feet, self._normals[faces]
+        distances = length(offsets)
+        rows = np.flatnonzero(np.abs(dot(offsets, outward)) < (1 - 1e-6) * distances)
+        faces = faces[rows]
+        starts, ends = self.vertices[self.faces[faces]], self.vertices[self._ends[faces]]
+        spans, reach = ends - starts, feet[rows, None] - starts
+        side = (length(np.cross(spans, reach)) / length(spans)).argmin(axis=1)
+        outward[rows] += self._normals[self._across[faces, side]]
+        at_vertex, corner = np.nonzero(length(reach) <= 1e-9 * length(spans))
+        outward[rows[at_vertex]] = self._vertex_normals[self.faces[faces[at_vertex], corner]]
+        return np.copysign(distances, dot(offsets, outward))
+
+    def project(self, points: Array) -> Foot:
+        feet, faces = self._nearest(points)
+        # On a face that lies in a coordinate plane, `where = "x == 0"` must hold exactly.
+        normals = self._normals[faces]
+        feet = np.where(np.abs(normals) == 1, self.vertices[self.faces[faces, 0]], feet)
+        return Foot(feet, normals, self.groups[faces])
+
+    def feature_size(self, foot: Foot) -> Array:
+        return self._sizes[self._nearest(foot.points)[1]]
+
+    def nearest_edge(self, points: Array) -> Array | None:
+        return None if self._edges is None else self._edges.nearest(points)[0]
+
+    def corners(self) -> Array:
+        return self._corners
+
+    def landmarks(self) -> Array:
+        finest = self._solid[np.argsort(self._sizes[self._solid], kind="stable")[:_MAX_LANDMARKS]]
+        return self.vertices[self.faces[finest]].mean(axis=1)
+
+    def arguments(self) -> dict[str, Any]:
+        arrays = {"vertices": self.vertices, "faces": self.faces, "groups": self.groups}
+        return {**arrays, "parts": list(self.parts)}
+
+
+def _adjacency(faces: Array) -> tuple[Array, Array]:
+    """For edge k of each triangle, from vertex k: the triangle across it, and where it ends."""
+    ends = np.roll(faces, -1, axis=1)
+    keys = np.minimum(faces, ends) * (faces.max() + 1) + np.maximum(faces, ends)
+    pairs = np.argsort(keys.ravel(), kind="stable").reshape(-1, 2)
+    across = np.empty(faces.size, np.int64)
+    across[pairs] = pairs[:, ::-1] // 3
+    return across.reshape(-1, 3), ends

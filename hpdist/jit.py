@@ -1,0 +1,70 @@
+"""How kernels are compiled and where the machine code is kept.
+
+Numba notices a change only in a kernel's own file. Here the cache folder is named after the
+text of that file and of every file whose compiled functions it imports.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+KERNELS: list[Any] = []
+_digests: dict[str, str] = {}
+
+
+@functools.cache
+def cache_root() -> Path:
+    """The first writable folder among the user's choice, their cache and the temporary one."""
+    chosen = os.environ.get("HPDIST_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "hpdist"
+    scratch = Path(tempfile.gettempdir()) / f"hpdist-{os.getuid()}"
+    for folder in [*([Path(chosen)] if chosen else []), home, scratch]:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code: in a world-writable place it must be the user's own.
+            if folder != scratch or folder.stat().st_uid == os.getuid():
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return Path(tempfile.mkdtemp(prefix="hpdist-"))
+
+
+def module_digest(name: str) -> str:
+    """A hash of a module's text and of the compiled modules that it imports from."""
+    if name not in _digests:
+        module = sys.modules[name]
+        sources = {getattr(value, "__module__", None) for value in vars(module).values()}
+        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+        for source in sorted(sources & _digests.keys()):
+            digest.update(_digests[cast(str, source)].encode())
+        _digests[name] = digest.hexdigest()[:16]
+    return _digests[name]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its machine code between runs."""
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_root() / module_digest(function.__module__))
+    try:
+        compiled = numba.njit(cache=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    KERNELS.append(compiled)
+    return cast(Function, compiled)
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    module_digest(function.__module__)
+    return cast(Function, register_jitable(error_model="numpy")(function))

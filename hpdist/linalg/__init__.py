@@ -1,0 +1,1 @@
+"""The distributed matrix and the solver ladder. Alone imports petsc4py."""

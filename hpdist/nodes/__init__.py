@@ -1,0 +1,1 @@
+"""Node placement, and the distributed cloud that the nodes form."""

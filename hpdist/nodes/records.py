@@ -1,0 +1,40 @@
+"""A node as one record, so that a whole node travels in one message."""
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.physics.data import Sites
+from hpdist.physics.problem import INTERIOR
+
+
+def new_nodes(points: Array, spacing: Array) -> Array:
+    """Interior nodes at the points."""
+    vector = (np.float64, (points.shape[1],))
+    layout = [
+        ("point", *vector),
+        ("normal", *vector),  # outward; zero inside the body
+        ("hub", *vector),  # the centre of the stencil shared at order m + 2
+        ("spacing", np.float64),
+        ("offset", np.float64),  # the distance to the node's fictitious node; 0 without one
+        ("gap", np.float64),  # how far off the normal meets the body again; 0 if it does not
+        ("condition", np.int32),
+        ("order", np.int32),
+    ]
+    nodes = np.zeros(len(points), layout)
+    nodes["point"], nodes["spacing"], nodes["condition"] = points, spacing, INTERIOR
+    return nodes
+
+
+def no_nodes(dimension: int) -> Array:
+    """An empty array of nodes."""
+    return new_nodes(np.empty((0, dimension)), np.empty(0))
+
+
+def join(pieces: list[Array]) -> Array:
+    """Concatenate nodes as bytes, which is many times quicker than field by field."""
+    return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
+
+
+def sites(nodes: Array) -> Sites:
+    """The nodes as places at which to evaluate data."""
+    return Sites(nodes["point"].copy(), nodes["normal"].copy(), nodes["spacing"].copy())

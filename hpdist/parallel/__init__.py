@@ -1,0 +1,1 @@
+"""Communication, partition, halo, start-up and failure. Alone imports mpi4py."""

@@ -1,0 +1,156 @@
+"""The ranks of one communicator, and the few ways in which they talk."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from hpdist.arrays import Array
+from hpdist.errors import HpdistError
+
+
+class Team:
+    """Every method is collective, and works on ranks that hold nothing."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = MPI.COMM_WORLD if comm is None else comm
+        self.rank: int = self.comm.rank
+        self.size: int = self.comm.size
+        self.bytes_sent = 0
+
+    @classmethod
+    def alone(cls) -> "Team":
+        """This process by itself."""
+        return cls(MPI.COMM_SELF)
+
+    @classmethod
+    def private(cls, comm: Any = None) -> "Team":
+        """A team whose messages cannot mix with the caller's own on `comm`."""
+        comm = MPI.COMM_WORLD if comm is None else comm
+        if comm.Get_attr(_PRIVATE) is None:
+            comm.Set_attr(_PRIVATE, comm.Dup())
+        return cls(comm.Get_attr(_PRIVATE))
+
+    def _reduce(self, values: Any, operation: Any) -> Any:
+        result = np.array(values, order="C")
+        self.bytes_sent += result.nbytes
+        self.comm.Allreduce(MPI.IN_PLACE, result.reshape(-1), operation)
+        return result if result.ndim else result.item()
+
+    def sum(self, values: Any) -> Any:
+        """The sum over ranks of a number or an array."""
+        return self._reduce(values, MPI.SUM)
+
+    def max(self, values: Any) -> Any:
+        """The largest over ranks of a number, or entry by entry of an array."""
+        return self._reduce(values, MPI.MAX)
+
+    def min(self, values: Any) -> Any:
+        """The smallest over ranks of a number, or entry by entry of an array."""
+        return self._reduce(values, MPI.MIN)
+
+    def any(self, flag: Any) -> bool:
+        """Whether any rank's flag is set."""
+        return bool(self.max(int(flag)))
+
+    def largest(self, values: Array) -> float:
+        """The largest entry of a distributed array of non-negative numbers; NaN counts as ∞."""
+        local = float(values.max(initial=0.0))
+        return float(self.max(np.inf if np.isnan(local) else local))
+
+    def offset(self, count: int) -> int:
+        """The sum of `count` over the lower ranks."""
+        return int(self.comm.exscan(count) or 0)
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's small Python object."""
+        return list(self.comm.allgather(value))
+
+    def broadcast(self, value: Any) -> Any:
+        """Rank 0's small Python object."""
+        return self.comm.bcast(value)
+
+    def barrier(self) -> None:
+        """Wait for all ranks."""
+        self.comm.Barrier()
+
+    def on_first(self, action: Callable[[], Any]) -> Any:
+        """Run `action` on rank 0; all ranks get its result or its error."""
+        with self.agreeing():
+            result = action() if self.rank == 0 else None
+        return self.broadcast(result)
+
+    @contextlib.contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """Around work without communication: an error of ours on any rank is raised on all."""
+        error: HpdistError | None = None
+        try:
+            yield
+        except HpdistError as raised:
+            error = raised
+        first = self.min(self.size if error is None else self.rank)
+        if first < self.size:
+            shared = self.comm.bcast(error, root=first)
+            raise error if error is not None and self.rank == first else shared
+
+    @contextlib.contextmanager
+    def on_this_host(self) -> Iterator["Team"]:
+        """The ranks that share this one's memory."""
+        comm = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        try:
+            yield Team(comm)
+        finally:
+            comm.Free()
+
+    def route(self, destinations: Array) -> "Route":
+        """Plan to send row i of any array to rank destinations[i]."""
+        return Route(self, destinations)
+
+    def swap(self, rows: Array, sent: Array, received: Array) -> Array:
+        """Send sent[r] consecutive rows to each rank r, and only to those with any."""
+        result = np.empty((int(received.sum()), *rows.shape[1:]), rows.dtype)
+        width = rows.dtype.itemsize * int(np.prod(rows.shape[1:]))
+        requests = []
+        for array, counts, post in (
+            (result, received, self.comm.Irecv),
+            (np.ascontiguousarray(rows), sent, self.comm.Isend),
+        ):
+            data, ends = array.reshape(-1).view(np.uint8), np.cumsum(counts) * width
+            for rank in np.flatnonzero(counts):
+                message = data[ends[rank] - counts[rank] * width : ends[rank]]
+                requests.append(post(message, int(rank)))
+        MPI.Request.Waitall(requests)
+        self.bytes_sent += int(sent.sum() - sent[self.rank]) * width
+        return result
+
+
+class Route:
+    """One pattern of messages, which can be used many times and in both directions."""
+
+    def __init__(self, team: Team, destinations: Array) -> None:
+        self._team = team
+        self._order = np.argsort(destinations, kind="stable")
+        self._sent = np.bincount(destinations, minlength=team.size).astype(np.int64)
+        self._received = np.empty_like(self._sent)
+        team.comm.Alltoall(self._sent, self._received)
+
+    @property
+    def sources(self) -> Array:
+        """The rank that each received row comes from; ascending."""
+        return np.repeat(np.arange(self._team.size), self._received)
+
+    def forward(self, rows: Array) -> Array:
+        """Deliver the rows; those from one rank stay in order."""
+        return self._team.swap(np.take(rows, self._order, axis=0), self._sent, self._received)
+
+    def back(self, answers: Array) -> Array:
+        """Return one answer per received row to where the row came from."""
+        replies = self._team.swap(answers, self._received, self._sent)
+        result = np.empty_like(replies)
+        result[self._order] = replies
+        return result
+
+
+_PRIVATE = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, duplicate: duplicate.Free())

@@ -1,0 +1,146 @@
+"""Boundary entries: where each applies, and what it prescribes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.errors import InputError
+from hpdist.geometry.domain import Domain
+from hpdist.geometry.shape import Foot
+from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, is_list, vector
+from hpdist.physics.equation import Operator
+
+FREE = "free"
+_KINDS = {
+    "value": ("value", "flux", "robin", "symmetry"),
+    "displacement": ("displacement", "traction", "pressure", "symmetry"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boundary:
+    """One `[[boundary]]` entry. The first entry that matches a point applies there."""
+
+    on: str | Sequence[str] | None = None
+    where: Scalar | None = None
+    value: Scalar | Vector | None = None
+    flux: Scalar | Vector | None = None
+    robin: Mapping[str, Any] | None = None
+    displacement: Vector | None = None
+    traction: Vector | None = None
+    pressure: Scalar | None = None
+    symmetry: bool = False
+
+
+class Prescription(NamedTuple):
+    """D u = values, and (I − D)(flux + exchange · u − loads) = 0, for a projector D."""
+
+    projectors: Array  # (N, c, c)
+    values: Array  # (N, c)
+    exchange: Array  # (N,)
+    loads: Array  # (N, c)
+
+
+class Condition:
+    """A boundary entry, checked against a domain and an equation."""
+
+    def __init__(self, key: str, entry: Boundary, domain: Domain, operator: Operator) -> None:
+        self.key, self._domain, self._components = key, domain, operator.components
+        self.kinds = _kinds(key, entry, operator.unknown)
+        self.parts = None if entry.on is None else self._find(entry.on)
+        self.where = None if entry.where is None else self._scalar("where", entry.where)
+        self.symmetry = entry.symmetry and operator.unknown == "displacement"
+        self.held, self.values = self._held(operator.unknown, getattr(entry, operator.unknown))
+        load = "flux" if operator.unknown == "value" else "traction"
+        self.loads = self._vector(load, getattr(entry, load))
+        self.pressure = self._scalar("pressure", entry.pressure or 0.0)
+        robin = {"coefficient": 0.0, "ambient": 0.0} if entry.robin is None else entry.robin
+        if not isinstance(robin, Mapping) or set(robin) != {"coefficient", "ambient"}:
+            raise InputError(f"{key}.robin: needs the two keys coefficient and ambient")
+        self.exchange = self._scalar("robin.coefficient", robin["coefficient"])
+        self.ambient = self._vector("robin.ambient", robin["ambient"])
+        if self.pinned and len(self.kinds) > 1:
+            raise InputError(
+                f"{key}: {self.kinds[1]} has no effect where {self.kinds[0]} fixes every component"
+            )
+
+    def _scalar(self, name: str, source: Any) -> Data:
+        return Data(f"{self.key}.{name}", source, self._domain.dimension, on_boundary=True)
+
+    def _vector(self, name: str, source: Any) -> list[Data]:
+        source = 0.0 if source is None else source
+        return vector(f"{self.key}.{name}", source, self._components, self._domain.dimension, True)
+
+    def _held(self, name: str, source: Any) -> tuple[Array, list[Data]]:
+        """Which components are prescribed, and their values."""
+        held = [source is not None] * self._components
+        if is_list(source):
+            held = [not (isinstance(part, str) and part == FREE) for part in source]
+            source = [part if kept else 0.0 for part, kept in zip(source, held, strict=True)]
+        return np.array(held), self._vector(name, source)
+
+    def _find(self, names: str | Sequence[str]) -> Array:
+        try:
+            listed = [names] if isinstance(names, str) else names
+            if not is_list(listed) or not all(isinstance(name, str) for name in listed):
+                raise InputError("must be a name such as 'box.xmin', or a list of names")
+            return np.array(
+                [part for name in listed for part in self._domain.find_parts(name)], int
+            )
+        except InputError as error:
+            raise InputError(f"{self.key}.on: {error}") from None
+
+    @property
+    def pinned(self) -> bool:
+        """Whether every component is prescribed."""
+        return bool(self.held.all())
+
+    @property
+    def data(self) -> list[Data]:
+        """Everything that is prescribed."""
+        return [*self.values, *self.loads, self.pressure, self.exchange, *self.ambient]
+
+    def on_parts(self, foot: Foot) -> Array:
+        """Whether boundary points satisfy `on`."""
+        if self.parts is None:
+            return np.ones(len(foot.points), bool)
+        return self._domain.lies_on(self.parts, foot)
+
+    def matches(self, foot: Foot) -> Array:
+        """Whether boundary points satisfy both `on` and `where`."""
+        found = self.on_parts(foot)
+        if self.where is not None:
+            found[found] = self.where(foot.points[found], foot.normals[found]) != 0
+        return found
+
+    def prescribe(self, sites: Sites) -> Prescription:
+        """The condition at boundary points."""
+        points, normals, _ = sites
+        if self.symmetry:
+            projectors = normals[:, :, None] * normals[:, None, :]
+        else:
+            projectors = np.tile(np.diag(self.held.astype(float)), (len(points), 1, 1))
+        exchange = self.exchange(points, normals)
+        loads = evaluate(self.loads, points, normals)
+        loads += exchange[:, None] * evaluate(self.ambient, points, normals)
+        if "pressure" in self.kinds:
+            loads -= self.pressure(points, normals)[:, None] * normals
+        return Prescription(projectors, evaluate(self.values, points, normals), exchange, loads)
+
+
+def _kinds(key: str, entry: Boundary, unknown: str) -> list[str]:
+    """The conditions that an entry gives, which must suit the equation and each other."""
+    every = dict.fromkeys(_KINDS["value"] + _KINDS["displacement"])
+    allowed = _KINDS[unknown]
+    given = [k for k in every if getattr(entry, k) is not None and getattr(entry, k) is not False]
+    for kind in given:
+        if kind not in allowed:
+            raise InputError(f"{key}.{kind}: does not suit this equation; use {', '.join(allowed)}")
+    if not given:
+        raise InputError(f"{key}: gives no condition; add one of {', '.join(allowed)}")
+    if entry.symmetry and len(given) > 1:
+        raise InputError(f"{key}: symmetry cannot be combined with another condition")
+    return given

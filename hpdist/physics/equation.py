@@ -1,0 +1,79 @@
+"""What an equation is: a list of operator terms, a source, and a flux for natural conditions."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import AXES, Array
+from hpdist.physics.data import Data, Sites
+
+
+class Term(NamedTuple):
+    """coefficient · ∂^derivative u[column], in equation `row`. (2, 0) means ∂²/∂x²."""
+
+    derivative: tuple[int, ...]
+    coefficient: Any = 1.0
+    row: int = 0
+    column: int = 0
+
+
+def along(dimension: int, *axes: int) -> tuple[int, ...]:
+    """The multi-index of a derivative along the given axes."""
+    return tuple(axes.count(axis) for axis in range(dimension))
+
+
+class Operator(ABC):
+    """An equation in a given dimension: Σ terms = source inside, Σ flux terms = load outside."""
+
+    dimension: int
+    components: int = 1
+    unknown: str = "value"
+    source: list[Data]
+    # Coefficients whose gradients the equation needs: these must not jump.
+    differentiated: tuple[Data, ...] = ()
+    other_coefficients: tuple[Data, ...] = ()
+
+    @abstractmethod
+    def terms(self, sites: Sites) -> list[Term]:
+        """The interior operator, with numbers or (N,) arrays as coefficients."""
+
+    @abstractmethod
+    def flux(self, sites: Sites) -> list[Term]:
+        """The operator that a flux, Robin or traction condition prescribes."""
+
+    @property
+    def unknown_names(self) -> list[str]:
+        """The solution's columns."""
+        if self.components == 1:
+            return [self.unknown]
+        return [f"{self.unknown}_{i}" for i in range(self.components)]
+
+    def fields(self, points: Array, gradients: Array) -> dict[str, Array]:
+        """The derived fields, from gradients[node, axis, component]."""
+        stems = [name.replace(self.unknown, "gradient") for name in self.unknown_names]
+        return {
+            f"{stem}_{AXES[axis]}": gradients[:, axis, component]
+            for component, stem in enumerate(stems)
+            for axis in range(self.dimension)
+        }
+
+    def free_motions(self) -> dict[str, tuple[Array, Array]]:
+        """The fields a + Gx, as (a, G), that the boundary conditions may have to fix."""
+        slope = np.zeros((self.components, self.dimension))
+        return {
+            f"a constant added to {name}": (level, slope)
+            for name, level in zip(self.unknown_names, np.eye(self.components), strict=True)
+        }
+
+    def cautions(self, points: Array) -> list[str]:
+        """What the user should know about the coefficients at these points."""
+        return []
+
+
+class Equation(ABC):
+    """An equation as the user states it, before the dimension is known."""
+
+    @abstractmethod
+    def bind(self, dimension: int) -> Operator:
+        """Check the data against the dimension."""

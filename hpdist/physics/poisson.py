@@ -1,0 +1,48 @@
+"""−∇·(k∇u) + b·∇u + cu = f."""
+
+from dataclasses import dataclass
+
+from hpdist.arrays import Array
+from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, gradient, vector
+from hpdist.physics.equation import Equation, Operator, Term, along
+
+
+@dataclass(frozen=True, kw_only=True)
+class Poisson(Equation):
+    """Diffusion with conductivity k, velocity b, reaction c and source f."""
+
+    conductivity: Scalar = 1.0
+    velocity: Vector = 0.0
+    reaction: Scalar = 0.0
+    source: Scalar = 0.0
+
+    def bind(self, dimension: int) -> Operator:
+        return _PoissonOperator(self, dimension)
+
+
+class _PoissonOperator(Operator):
+    def __init__(self, equation: Poisson, dimension: int) -> None:
+        self.dimension = dimension
+        self.conductivity = Data("equation.conductivity", equation.conductivity, dimension)
+        self.velocity = vector("equation.velocity", equation.velocity, dimension, dimension)
+        self.reaction = Data("equation.reaction", equation.reaction, dimension)
+        self.source = [Data("equation.source", equation.source, dimension)]
+        self.differentiated = (self.conductivity,)
+        self.other_coefficients = (self.reaction, *self.velocity)
+
+    def _k(self, points: Array) -> Array:
+        return self.conductivity.within(points, lambda k: k > 0, "positive")
+
+    def terms(self, sites: Sites) -> list[Term]:
+        d, k, drift = self.dimension, self._k(sites.points), evaluate(self.velocity, sites.points)
+        if self.conductivity.constant is None:
+            drift -= gradient(self.conductivity.unchecked, sites)
+        return [
+            *(Term(along(d, i, i), -k) for i in range(d)),
+            *(Term(along(d, i), drift[:, i]) for i in range(d)),
+            Term(along(d), self.reaction(sites.points)),
+        ]
+
+    def flux(self, sites: Sites) -> list[Term]:
+        d, k = self.dimension, self._k(sites.points)
+        return [Term(along(d, i), k * sites.normals[:, i]) for i in range(d)]

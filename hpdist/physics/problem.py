@@ -1,0 +1,164 @@
+"""A domain, an equation and its conditions, as the collocation rows that they give each node."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.geometry.domain import Domain
+from hpdist.geometry.shape import Foot, Shape
+from hpdist.physics.conditions import Boundary, Condition, Prescription
+from hpdist.physics.data import Data, Sites, evaluate
+from hpdist.physics.equation import Equation, Term
+from hpdist.rbffd.basis import exponents
+
+INTERIOR = -1
+
+
+class Rows(NamedTuple):
+    """Σₖ coefficients[i, k] · (Dₖu)(xᵢ) = right[i], with Dₖ from `Problem.derivatives`."""
+
+    coefficients: Array  # (N, D, c, c)
+    right: Array  # (N, c)
+
+    def take(self, rows: Array | slice) -> "Rows":
+        """Some of the rows."""
+        return Rows(self.coefficients[rows], self.right[rows])
+
+    def residual(self, derivatives: Array) -> Array:
+        """What is left of `right` for derivatives[i, k, component]."""
+        return self.right - np.einsum("nkrc,nkc->nr", self.coefficients, derivatives)
+
+
+class Collocation(NamedTuple):
+    """Rows are scaled to the units of u, so that lengths and moduli drop out."""
+
+    own: Rows  # one per node
+    fictitious: Rows  # one per node that has a fictitious node
+    own_scale: Array  # (N,) multiplies `own` back into the user's units
+    fictitious_scale: Array
+
+
+class Problem:
+    """Everything that is solved, and nothing about how."""
+
+    def __init__(self, shape: Shape, equation: Equation, boundary: Sequence[Boundary]) -> None:
+        self.domain = Domain(shape)
+        self.dimension = self.domain.dimension
+        self.operator = equation.bind(self.dimension)
+        self.components = self.operator.components
+        self.derivatives = exponents(2, self.dimension)
+        self.conditions = [
+            Condition(f"boundary[{i}]", entry, self.domain, self.operator)
+            for i, entry in enumerate(boundary)
+        ]
+        rest = Boundary(flux=0.0) if self.operator.unknown == "value" else Boundary(traction=0.0)
+        self.conditions.append(Condition("default", rest, self.domain, self.operator))
+        self._pinned = np.array([condition.pinned for condition in self.conditions] + [False])
+
+    @property
+    def volume_data(self) -> list[Data]:
+        """The source and the coefficients."""
+        operator = self.operator
+        return [*operator.source, *operator.differentiated, *operator.other_coefficients]
+
+    def classify(self, foot: Foot) -> Array:
+        """The first condition that matches each boundary point."""
+        chosen, rows = np.empty(len(foot.points), np.int32), np.arange(len(foot.points))
+        for index, condition in enumerate(self.conditions):
+            found = condition.matches(Foot(*(column[rows] for column in foot)))
+            chosen[rows[found]] = index
+            rows = rows[~found]
+        return chosen
+
+    def pinned(self, conditions: Array) -> Array:
+        """Whether nodes with these conditions, or `INTERIOR`, have every component prescribed."""
+        return self._pinned[conditions]
+
+    def pinnable(self, conditions: Array, foot: Foot) -> Array:
+        """Whether a node on a sharp edge would be pinned, to finite values."""
+        usable = self.pinned(conditions)
+        for index in np.unique(conditions[usable]):
+            rows = np.flatnonzero(conditions == index)
+            for data in self.conditions[index].values:
+                usable[rows] &= np.isfinite(data.unchecked(foot.points[rows], foot.normals[rows]))
+        return usable
+
+    def prescribe(self, sites: Sites, conditions: Array) -> Prescription:
+        """The conditions at boundary nodes."""
+        n, c = len(conditions), self.components
+        result = Prescription(np.empty((n, c, c)), np.empty((n, c)), np.empty(n), np.empty((n, c)))
+        for index in np.unique(conditions):
+            rows = conditions == index
+            found = self.conditions[index].prescribe(sites.take(rows))
+            for column, values in zip(result, found, strict=True):
+                column[rows] = values
+        return result
+
+    def interior_rows(self, sites: Sites) -> tuple[Rows, Array]:
+        """The equation, and its scale."""
+        return self._scaled(
+            self._tensor(self.operator.terms(sites), len(sites.points)),
+            evaluate(self.operator.source, sites.points),
+            sites.spacing,
+        )
+
+    def collocate(self, sites: Sites, conditions: Array, doubled: Array) -> Collocation:
+        """The rows of nodes; those that are `doubled` have a fictitious node.
+
+        A doubled node imposes both its condition and the equation. Prescribed components go in
+        its own row and flux components in the fictitious node's, so no diagonal entry is zero.
+        """
+        n, c = len(conditions), self.components
+        inside = (conditions == INTERIOR) | doubled
+        if inside.all():
+            own, scale = self.interior_rows(sites)
+        else:
+            own = Rows(np.zeros((n, len(self.derivatives), c, c)), np.zeros((n, c)))
+            scale = np.ones(n)
+            interior, scale[inside] = self.interior_rows(sites.take(inside))
+            own.coefficients[inside], own.right[inside] = interior
+
+        edge = np.flatnonzero(conditions != INTERIOR)
+        given = self.prescribe(sites.take(edge), conditions[edge])
+        natural, natural_scale = self._natural_rows(sites.take(edge), given)
+        equation, twice = own.take(edge), doubled[edge]
+        fictitious = _blend(given.projectors, equation, natural).take(twice)
+
+        held = Rows(np.zeros_like(natural.coefficients), given.values)
+        held.coefficients[:, 0] = np.eye(c)
+        equation.coefficients[~twice], equation.right[~twice] = natural.take(~twice)
+        own.coefficients[edge], own.right[edge] = _blend(given.projectors, held, equation)
+        scale[edge[~twice]] = natural_scale[~twice]
+        return Collocation(own, fictitious, scale, natural_scale[twice])
+
+    def _natural_rows(self, sites: Sites, given: Prescription) -> tuple[Rows, Array]:
+        coefficients = self._tensor(self.operator.flux(sites), len(sites.points))
+        coefficients[:, 0] += given.exchange[:, None, None] * np.eye(self.components)
+        return self._scaled(coefficients, given.loads, sites.spacing)
+
+    def _tensor(self, terms: list[Term], count: int) -> Array:
+        c = self.components
+        tensor = np.zeros((len(self.derivatives), c, c, count))
+        for term in terms:
+            tensor[self.derivatives.index(term.derivative), term.row, term.column] += (
+                term.coefficient
+            )
+        return np.moveaxis(tensor, -1, 0)
+
+    def _scaled(self, coefficients: Array, right: Array, spacing: Array) -> tuple[Rows, Array]:
+        sizes, d = np.abs(coefficients).max(axis=(2, 3)), self.dimension
+        first, second = sizes[:, 1 : d + 1].max(axis=1), sizes[:, d + 1 :].max(axis=1)
+        scale = np.maximum(sizes[:, 0] + (first + second / spacing) / spacing, 1e-300)
+        scaled = np.divide(coefficients, scale[:, None, None, None], order="C")
+        return Rows(scaled, right / scale[:, None]), scale
+
+
+def _blend(projectors: Array, first: Rows, second: Rows) -> Rows:
+    """D · first + (I − D) · second."""
+    rest = np.eye(projectors.shape[1]) - projectors
+    return Rows(
+        projectors[:, None] @ first.coefficients + rest[:, None] @ second.coefficients,
+        (projectors @ first.right[..., None] + rest @ second.right[..., None])[..., 0],
+    )

@@ -1,0 +1,1 @@
+"""Stencils and the RBF-FD kernels. Arrays in, arrays out; no MPI."""

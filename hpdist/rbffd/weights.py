@@ -1,0 +1,167 @@
+"""RBF-FD differentiation weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpdist.arrays import Array, in_space
+from hpdist.jit import kernel, step
+from hpdist.rbffd import basis
+from hpdist.rbffd.basis import Derivative, write_spline_derivatives
+from hpdist.rbffd.dense import PANEL, substitute, substitute_transposed, subtract_product
+from hpdist.rbffd.simd import LANES, first_slot, get, load, splat, store, workspace
+from hpdist.rbffd.system import (
+    System,
+    blocks,
+    factor,
+    gather,
+    lay_out,
+    node,
+    place_in_stencil,
+    solve_null_space,
+)
+
+
+@step
+def _solve(system: System, x: int, head: int, count: int) -> None:
+    """Solve Aw + Pλ = a, Pᵀw = b, with a in the rows at x and b in those at `head`.
+
+    Afterwards w₁ is at `head` and w₂ is in the tail of x.
+    """
+    n, q, p, ps, a, stride, _, _ = system
+    substitute((p, 1, ps), (head, stride, 1), count, q, False)
+    substitute_transposed(p, ps, head, stride, count, q, True)
+    for j in range(0, q, PANEL):
+        triangle = (a + j * (stride + 1), 1, stride)
+        subtract_product(
+            (x + j, stride, 1), (head + j, stride, 1), triangle, count, min(PANEL, q - j), q - j
+        )
+    b = blocks(system)[1]
+    subtract_product((x + q, stride, 1), (head, stride, 1), (b, stride, 1), count, n - q, q)
+    solve_null_space(system, x, stride, head, count)
+
+
+@kernel
+def _weights(
+    points: Array,
+    centers: Array,
+    neighbors: Array,
+    recurrence: Array,
+    axes: Array,
+    at_origin: Array,
+    phs: int,
+    memory: Array,
+    result: Array,
+) -> None:
+    n, q, count = neighbors.shape[1], len(recurrence), len(axes)
+    system = lay_out(first_slot(memory), n, q)
+    stride, x, offset = system.a_stride, system.end, system.spare + 1
+    head = x + count * stride
+    places = np.empty(n, np.int64)
+    for first in range(0, len(centers), LANES):
+        scale = gather(system, points, centers, neighbors, first)
+        sound = factor(system, recurrence, phs)
+        for i in range(n):
+            for axis in range(3):
+                store(offset + axis, splat(0.0) - load(node(system, i) + axis))
+            write_spline_derivatives(x + i, stride, offset, phs, axes)
+        for k in range(count):
+            for j in range(q):
+                store(head + k * stride + j, splat(at_origin[k, j]))
+        _solve(system, x, head, count)
+        for k in range(count):
+            unscale = sound
+            for side in range(2):
+                if axes[k, side] >= 0:
+                    unscale = unscale * scale
+            for i in range(n):
+                store(x + k * stride + i, load((head if i < q else x) + k * stride + i) * unscale)
+        for lane in range(min(LANES, len(centers) - first)):
+            for i in range(n):
+                places[place_in_stencil(system, i, lane)] = i
+            for k in range(count):
+                for i in range(n):
+                    result[k, first + lane, i] = get(x + k * stride + places[i], lane)
+
+
+def unchecked_weights(
+    points: Array,
+    centers: Array,
+    neighbors: Array,
+    derivatives: tuple[Derivative, ...],
+    order: int,
+    phs: int,
+) -> Array:
+    """`stencil_weights` for arguments known to be sound. Singular stencils give NaN."""
+    recurrence = basis.recurrence(order, len(derivatives[0]))
+    table = basis.differentiation(order, derivatives)
+    at_origin = np.where(table[..., 0] == 0, table[..., 1], 0).astype(float)
+    system = lay_out(0, neighbors.shape[1], len(recurrence))
+    result = np.empty((len(derivatives), *neighbors.shape))
+    _weights(
+        in_space(points),
+        in_space(centers),
+        np.require(neighbors, np.int32, ["C", "W"]),
+        recurrence,
+        basis.derivative_axes(derivatives),
+        at_origin,
+        phs,
+        workspace(system.end + 2 * len(derivatives) * system.a_stride),
+        result,
+    )
+    return result
+
+
+def stencil_weights(
+    points: ArrayLike,
+    centers: ArrayLike,
+    neighbors: ArrayLike,
+    derivatives: Sequence[Sequence[int]],
+    order: int = 4,
+    phs: int = 3,
+) -> Array:
+    """Weights w such that Σⱼ w[k, i, j] u(points[neighbors[i, j]]) ≈ Dₖu(centers[i]).
+
+    Args:
+        points: (M, d) coordinates, d ≤ 3.
+        centers: (N, d) places at which to differentiate; they need not be among `points`.
+        neighbors: (N, n) indices into `points`, with n at least C(order + d, d).
+        derivatives: multi-indices of total degree 0 to 2, such as (2, 0) for ∂²/∂x².
+        order: the weights are exact for polynomials up to this degree.
+        phs: the exponent k ≥ 3 of the spline r^k (r^k log r for even k).
+
+    Returns:
+        (len(derivatives), N, n). Memory beyond the result does not depend on N.
+    """
+    points, centers = np.asarray(points, float), np.asarray(centers, float)
+    neighbors = np.asarray(neighbors)
+    wanted = tuple(tuple(int(times) for times in derivative) for derivative in derivatives)
+    _check_arrays(points, centers, neighbors)
+    dimension = points.shape[1]
+    if not wanted or any(len(d) != dimension or min(d) < 0 or sum(d) > 2 for d in wanted):
+        raise ValueError(f"derivatives must be {dimension}-tuples of total degree 0, 1 or 2")
+    if phs < 3 or order < basis.lowest_order(phs):
+        raise ValueError(f"phs = {phs} and order = {order}: need phs ≥ 3 and order ≥ phs // 2")
+    needed = basis.monomial_count(order, dimension)
+    if neighbors.shape[1] < needed:
+        raise ValueError(f"order {order} in {dimension}D needs at least {needed} neighbors")
+    weights = unchecked_weights(points, centers, neighbors, wanted, int(order), int(phs))
+    singular = np.flatnonzero(~np.isfinite(weights[0, :, 0]))
+    if len(singular):
+        raise ValueError(
+            f"stencil {singular[0]} is singular: its points repeat, are not finite, or do not "
+            f"determine a polynomial of order {order}"
+        )
+    return weights
+
+
+def _check_arrays(points: Array, centers: Array, neighbors: Array) -> None:
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise ValueError(f"points must have shape (M, d) with d ≤ 3, not {points.shape}")
+    if centers.ndim != 2 or centers.shape[1] != points.shape[1]:
+        raise ValueError(f"centers must have shape (N, {points.shape[1]}), not {centers.shape}")
+    if neighbors.ndim != 2 or len(neighbors) != len(centers) or neighbors.dtype.kind not in "iu":
+        raise ValueError(f"neighbors must be integers of shape ({len(centers)}, n)")
+    if neighbors.size and not 0 <= neighbors.min() <= neighbors.max() < len(points):
+        raise ValueError(f"neighbors must lie between 0 and {len(points) - 1}")

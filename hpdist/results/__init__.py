@@ -1,0 +1,1 @@
+"""Result files, sampling, export and pictures. Alone imports h5py."""
