@@ -8,6 +8,7 @@ class HpdistError(Exception):
     """A failure whose message is complete without a traceback."""
 
     exit_status = 1
+    status = "failed"
 
 
 class InputError(HpdistError, ValueError):
@@ -21,15 +22,17 @@ class SolverError(HpdistError):
 
 
 class LimitReached(HpdistError):
-    """The next pass would exceed a limit. The loop turns this into the status `stopped`."""
+    """The next pass would exceed a limit."""
 
     exit_status = 3
+    status = "stopped"
 
 
 class Interrupted(HpdistError):
-    """A signal or the clock ended the run. The loop turns this into the status `interrupted`."""
+    """A signal or the clock ended the run."""
 
     exit_status = 75
+    status = "interrupted"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpdist.arrays import Array, dot, lattice
+from hpdist.arrays import Array, dot, lattice, length
 from hpdist.errors import InputError, suggestion
 from hpdist.geometry.shape import Foot, Primitive, Shape
 
@@ -47,20 +47,20 @@ class Domain:
         """A signed lower bound of the distance to the boundary, negative inside."""
         return self.shape.distance(points)
 
-    def contains(self, points: Array) -> Array:
-        """Whether each point is in the body or, within `tolerance`, on it."""
+    def contains(self, points: Array, tolerance: float | None = None) -> Array:
+        """Whether each point is in the body or, within the tolerance, on it."""
+        tolerance = tolerance or self.tolerance
         distances = self.distance(points)
-        inside = distances < -self.tolerance
-        # A distance of zero may also mean a hidden face, such as the mouth of a flush hole.
-        unsure = np.flatnonzero(np.abs(distances) <= self.tolerance)
-        if len(self.primitives) == 1:
-            inside[unsure] = True
-            return inside
-        for direction in lattice(5, self.dimension) - 2:
-            nearby = self.distance(points[unsure] + 2 * self.tolerance * direction)
-            found = nearby < -0.1 * self.tolerance
-            inside[unsure[found]] = True
-            unsure = unsure[~found]
+        inside = distances <= tolerance
+        if len(self.primitives) > 1:
+            # A distance of zero may also mean a hidden face, such as the mouth of a flush hole.
+            unsure = np.flatnonzero(np.abs(distances) <= tolerance)
+            offsets = lattice(5, self.dimension) - 2
+            for offset in offsets[np.argsort(length(offsets), kind="stable")]:
+                for reach in {tolerance, self.tolerance} if len(unsure) else ():
+                    nearby = self.distance(points[unsure] + 2 * reach * offset)
+                    unsure = unsure[nearby >= -0.1 * self.tolerance]
+            inside[unsure] = False
         return inside
 
     def slack(self, spacing: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array, dot, in_space, length, unit
+from hpdist.errors import InputError
 from hpdist.geometry.polygon import SHARP_ANGLE
 from hpdist.geometry.segments import Segments
 from hpdist.geometry.shape import Foot, Primitive, positive
@@ -56,7 +57,10 @@ class Surface(Primitive):
         """Read an STL, OBJ, OFF or PLY file, mend its winding and multiply it by `scale`."""
         from hpdist.geometry.surface_file import read_surface
 
-        vertices, faces, groups, parts = read_surface(Path(file))
+        try:
+            vertices, faces, groups, parts = read_surface(Path(file))
+        except InputError as error:
+            raise InputError(f"file: {error}") from None
         return cls(vertices * positive("scale", scale), faces, groups, parts, name)
 
     def _weigh_by_angle(self) -> Array:

@@ -12,11 +12,12 @@ from hpdist.nodes.records import new_nodes
 from hpdist.physics.problem import Problem
 
 # Exclusion radii in spacings: of the sweep, and of a second sweep that closes its gaps.
-_RADII = {2: (0.96, 0.68), 3: (0.88, 0.8)}
+# A boundary that is denser than the interior makes traction conditions unstable.
+_RADII = {2: (1.15, 0.82), 3: (1.12, 1.0)}
 # How far, in spacings, a stencil can reach across a gap.
 _WALL_REACH = 6.0
 # A fictitious node takes the first of these distances, in spacings, at which it has room.
-_OFFSETS = (0.8, 0.55, 0.35)
+_OFFSETS = (0.5, 0.33, 0.2, 0.1, 0.04, 0.01)
 
 
 @step

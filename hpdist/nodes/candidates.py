@@ -19,8 +19,9 @@ from hpdist.physics.problem import Problem
 # In order of precedence: on a corner, on an edge, in the row along an edge, anywhere else.
 CORNER, EDGE, BORDER, FACE = range(4)
 
-_MARGIN = 0.42
-_BORDER = {2: 0.52, 3: 0.7}
+# In spacings from an edge: where the row along it begins, and where it ends.
+_MARGIN = {2: 0.48, 3: 0.3}
+_BORDER = {2: 0.58, 3: 0.58}
 _SUBDIVISIONS = {2: (4, 4), 3: (3,)}
 
 
@@ -82,9 +83,9 @@ def _sort_by_edges(
     domain, conditions = problem.domain, problem.classify(foot)
     clearance, edges = _nearest_edges(domain, index, foot, spacing)
     precedence = np.where(clearance < _BORDER[domain.dimension] * spacing, BORDER, FACE)
-    keep = clearance >= _MARGIN * spacing
+    keep = clearance >= _MARGIN[domain.dimension] * spacing
 
-    rows = np.flatnonzero(~keep & problem.pinned(conditions))
+    rows = np.flatnonzero((clearance < 0.5 * spacing) & problem.pinned(conditions))
     targets, precedence[rows] = edges[rows], CORNER if domain.dimension == 2 else EDGE
     corners = domain.primitives[index].nearest_corner(targets)
     if corners is not None:

@@ -15,7 +15,7 @@ from hpdist.parallel.team import Team
 SPACINGS_PER_CELL = 4.0
 # Measured: the fill puts this many nodes in a volume h^d, and each h^(d−1) of boundary adds more.
 _DENSITY = {2: 0.86, 3: 0.78}
-_BOUNDARY_DENSITY = 0.5
+_BOUNDARY_DENSITY = 0.3
 
 
 class TooManyNodes(Exception):

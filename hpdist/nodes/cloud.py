@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpdist.arrays import Array, in_space, length
+from hpdist.nodes.records import row_sizes
 from hpdist.parallel.halo import Halo
 from hpdist.parallel.partition import Partition, bisect
 from hpdist.parallel.team import Team
@@ -20,7 +21,7 @@ MIN_NODES_PER_RANK = 150
 
 def node_costs(nodes: Array) -> Array:
     """The predicted work per node, in the square of its stencil size."""
-    sizes = stencil_sizes(nodes["order"], nodes["point"].shape[1]).astype(float)
+    sizes = row_sizes(nodes, nodes["order"]).astype(float)
     return sizes**2 * (1 + (nodes["offset"] > 0))
 
 
@@ -72,6 +73,10 @@ class Cloud:
         """(N, count) the nearest points in sight of each centre."""
         return nearest(self.tree, centers, count, self.walls)[0]
 
+    def closest(self, centers: Array, count: int) -> Array:
+        """`stencils`, with fewer points if there are no more."""
+        return self.stencils(centers, max(min(count, len(self.points)), 1))
+
     def ask(self, points: Array, answer: Callable[[Array], Array]) -> Array:
         """Send points to the ranks that own their places, and collect one row each. Collective."""
         route = self.team.route(self.partition.owners(points))
@@ -101,7 +106,9 @@ class Cloud:
         leaders = np.unique(self.hubs)
         centers, spacing = nodes["hub"][leaders], nodes["spacing"][leaders]
         margins = margins[leaders] + slack * spacing
-        counts = np.minimum(stencil_sizes(nodes["order"][leaders] + 2, d), self.total)
+        counts = stencil_sizes(nodes["order"] + 2, d)
+        np.maximum.at(counts, self.hubs, row_sizes(nodes, nodes["order"]))
+        counts = np.minimum(counts[leaders], self.total)
         wanted = margins + 1.3 * spacing * (counts / (np.pi if d == 2 else 4.0)) ** (1 / d)
         while True:
             self.halo.request(centers, wanted)

@@ -5,6 +5,7 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.physics.data import Sites
 from hpdist.physics.problem import INTERIOR
+from hpdist.rbffd.basis import stencil_sizes
 
 
 def new_nodes(points: Array, spacing: Array) -> Array:
@@ -33,6 +34,16 @@ def no_nodes(dimension: int) -> Array:
 def join(pieces: list[Array]) -> Array:
     """Concatenate nodes as bytes, which is many times quicker than field by field."""
     return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
+
+
+def row_sizes(nodes: Array, orders: Array) -> Array:
+    """Stencil sizes at the given orders.
+
+    At a flux node half the stencil's ball is empty, and traction conditions need half as many
+    nodes again to be stable.
+    """
+    sizes = stencil_sizes(orders, nodes["point"].shape[1])
+    return np.where(nodes["offset"] > 0, 3 * sizes // 2, sizes)
 
 
 def sites(nodes: Array) -> Sites:

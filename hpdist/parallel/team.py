@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from hpdist.arrays import Array
 from hpdist.errors import HpdistError
+from hpdist.parallel.mpi import MPI
 
 
 class Team:
@@ -59,6 +59,10 @@ class Team:
         """The largest entry of a distributed array of non-negative numbers; NaN counts as ∞."""
         local = float(values.max(initial=0.0))
         return float(self.max(np.inf if np.isnan(local) else local))
+
+    def norm(self, values: Array) -> float:
+        """The Euclidean norm of a distributed array."""
+        return float(np.sqrt(self.sum(float(np.vdot(values, values)))))
 
     def offset(self, count: int) -> int:
         """The sum of `count` over the lower ranks."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,9 @@ class _ElasticOperator(Operator):
     @property
     def unknown_names(self) -> list[str]:
         return [f"displacement_{axis}" for axis in AXES[: self.dimension]]
+
+    def form(self) -> list[Any]:
+        return [*super().form(), self.plane]
 
     def _convert(self, young: Array, nu: Array) -> tuple[Array, Array]:
         denominator = 1 - nu if self.plane == "stress" else 1 - 2 * nu

@@ -58,6 +58,10 @@ class Operator(ABC):
             for axis in range(self.dimension)
         }
 
+    def form(self) -> list[Any]:
+        """Whatever, besides the data, tells this equation from another."""
+        return [type(self).__name__]
+
     def free_motions(self) -> dict[str, tuple[Array, Array]]:
         """The fields a + Gx, as (a, G), that the boundary conditions may have to fix."""
         slope = np.zeros((self.components, self.dimension))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from hpdist.errors import InputError
 from hpdist.physics.data import Data, Scalar, Sites, Vector, vector
@@ -56,6 +57,9 @@ class _TermOperator(Operator):
             data = Data(key, coefficient, self.dimension, on_boundary=name == "flux")
             checked.append(Term(tuple(derivative), data, row, column))
         return checked
+
+    def form(self) -> list[Any]:
+        return [(t.derivative, t.row, t.column) for t in self._terms + self._flux]
 
     def terms(self, sites: Sites) -> list[Term]:
         return _evaluated(self._terms, sites)

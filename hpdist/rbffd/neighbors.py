@@ -11,19 +11,39 @@ _BINS = 64
 
 
 @step
-def _enclosing_square(tree: KDTree, center: Point, count: int) -> float:
-    """The squared radius of a ball that holds at least `count` points, from a nearby branch."""
+def _first_guess(tree: KDTree, center: Point, wanted: int) -> float:
+    """A squared radius to start from: to the nearest or second nearest point of a nearby leaf."""
     _, coordinates, spans, boxes = tree
     x, y, z = center
     branch = 0
-    while 2 * branch + 2 < len(spans) and spans[branch, 1] - spans[branch, 0] >= 2 * count:
+    while 2 * branch + 2 < len(spans):
         left = 2 * branch + 1
         nearer = box_gap(boxes, left, x, y, z) <= box_gap(boxes, left + 1, x, y, z)
         branch = left if nearer else left + 1
-    square = 1e-300
+    first = second = np.inf
     for i in range(spans[branch, 0], spans[branch, 1]):
-        square = max(square, squared_distance(coordinates, i, x, y, z))
-    return square
+        square = squared_distance(coordinates, i, x, y, z)
+        first, second = min(first, square), min(second, max(first, square))
+    return max(first if wanted == 1 else second, 1e-280)
+
+
+@step
+def _narrow(
+    found: Array, squares: Array, total: int, square: float, wanted: int
+) -> tuple[int, float]:
+    """Shrink a ball that has caught a far denser cluster, which would crowd a single shell."""
+    while total > 3 * wanted + 16:
+        inner = 0
+        for i in range(total):
+            inner += squares[i] <= 0.5 * square
+        if inner < wanted or square < 1e-280:
+            break
+        square, kept = 0.5 * square, 0
+        for i in range(total):
+            found[kept], squares[kept] = found[i], squares[i]
+            kept += squares[i] <= square
+        total = kept
+    return total, square
 
 
 @step
@@ -84,7 +104,8 @@ def _search(tree: KDTree, walls: Walls, centers: Array, neighbors: Array, radii:
         for axis in range(3):
             moved += (center[axis] - previous[axis]) ** 2
         # Successive centres are usually close, and then so are their stencils' radii.
-        square = 1.2 * square if moved < 9 * square else _enclosing_square(tree, center, wanted)
+        close = moved < 9 * square and wanted > 1
+        square = 1.2 * square if close else _first_guess(tree, center, wanted)
         while True:
             total = collect(tree, center, square, stack, found, squares)
             everything = total == size
@@ -94,7 +115,8 @@ def _search(tree: KDTree, walls: Walls, centers: Array, neighbors: Array, radii:
                     total = collect(tree, center, square, stack, found, squares)
             if total >= wanted:
                 break
-            square *= 1.5
+            square *= min(1.3 * (wanted / max(total, 1)) ** 0.67, 4.0)
+        total, square = _narrow(found, squares, total, square, wanted)
         square = _select(tree, found, squares, total, square, bins, neighbors[query])
         radii[query], previous = np.sqrt(square), center
 

@@ -1,0 +1,86 @@
+"""Nodal values as fields: smoothed, graded, and interpolated to the next pass's nodes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks, dot
+from hpdist.nodes.cloud import Cloud
+from hpdist.rbffd.kdtree import lowest_cone
+
+# The steepest that the spacing may grow, |∇h|, by dimension.
+GRADING = {2: 0.15, 3: 0.22}
+_CHUNK = 2**14
+
+
+def neighborhood_means(cloud: Cloud, values: Array, counted: Array, count: int) -> Array:
+    """Per node and column, the mean over those of its `count` nearest that are `counted`."""
+    weighted = cloud.extend(np.column_stack([values * counted[:, None], counted]))
+    means = np.empty(values.shape)
+    for part in chunks(len(values), _CHUNK):
+        neighbors = cloud.closest(cloud.nodes["point"][part], count)
+        sums = sum(np.take(weighted, column, axis=0) for column in neighbors.T)
+        means[part] = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
+    return means
+
+
+def grade(cloud: Cloud, spacing: Array) -> Array:
+    """The largest field below `spacing` that is nowhere steeper than `GRADING`. Collective."""
+    points, slope = cloud.nodes["point"], GRADING[cloud.dimension]
+    sources = cloud.extend(spacing)
+    while True:
+        spacing = lowest_cone(cloud.tree, sources, slope, points, spacing)
+        # Only what other ranks have lowered can lower anything further.
+        latest = cloud.extend(spacing)
+        fresh = latest < 0.99 * sources
+        fresh[: cloud.owned] = False
+        if not cloud.team.any(fresh.any()):
+            return spacing
+        sources = latest
+
+
+def shepard(cloud: Cloud, values: Array, points: Array, count: int) -> Array:
+    """The inverse-square-distance mean of `values`, on all the cloud's points, over `count`."""
+    result = np.empty(len(points))
+    for part in chunks(len(points), _CHUNK):
+        neighbors = cloud.closest(points[part], count)
+        offsets = (
+            np.take(cloud.points, neighbors, axis=0)[..., : cloud.dimension] - points[part, None]
+        )
+        squares = dot(offsets, offsets) + 1e-300
+        weights = squares.min(axis=1, keepdims=True) / squares
+        result[part] = (weights * values[neighbors]).sum(axis=1) / weights.sum(axis=1)
+    return result
+
+
+def nearest_allowed(orders: Array, allowed: Array) -> Array:
+    """Round to the nearest of the ascending `allowed` orders."""
+    return allowed[np.searchsorted((allowed[1:] + allowed[:-1]) / 2, orders, side="right")]
+
+
+class NodalSizing:
+    """A `Sizing` from values at the old nodes, which stay on their ranks. Made collectively."""
+
+    def __init__(
+        self,
+        cloud: Cloud,
+        spacing: Array,
+        orders: Array,
+        allowed: Array,
+        neighbors: tuple[int, int],
+        limit: Callable[[Array, Array], Array],
+    ) -> None:
+        """`neighbors` counts those for spacing and order; `limit(points, spacing)` clips."""
+        self._cloud, self._allowed, self._neighbors, self._limit = cloud, allowed, neighbors, limit
+        self._spacing, self._orders = cloud.extend(spacing), cloud.extend(orders.astype(float))
+
+    def _ask(self, values: Array, points: Array, count: int) -> Array:
+        return self._cloud.ask(points, lambda own: shepard(self._cloud, values, own, count))
+
+    def spacing(self, points: Array) -> Array:
+        """See `Sizing`."""
+        return self._limit(points, self._ask(self._spacing, points, self._neighbors[0]))
+
+    def order(self, points: Array) -> Array:
+        """See `Sizing`."""
+        return nearest_allowed(self._ask(self._orders, points, self._neighbors[1]), self._allowed)

@@ -1,0 +1,57 @@
+"""How a node's truncation error and cost would change with another spacing and order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.rbffd.basis import stencil_sizes
+
+# Limits on the change of spacing in one pass.
+SHRINK, GROW = {2: 0.2, 3: 0.3}, 1.5
+
+
+def node_cost(orders: Array, dimension: int) -> Array:
+    """Relative time per node: placing it, its matrix row, and its two factorisations."""
+    sizes = stencil_sizes(np.asarray(orders), dimension)
+    return 10 + 0.6 * sizes + 20 * (sizes / 70) ** 3
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """ε(s, m′) = ε ρ^((m′ − m)/2) s^rate for the spacing s·h, where ρ = ε(m)/ε(m − 2).
+
+    Where the solution is smooth ρ is small and the rate is m′ + 1. At a singularity ρ nears 1,
+    a higher order gains nothing, and the rate is about 1 whatever the order.
+    """
+
+    dimension: int
+    orders: Array
+    errors: Array  # ε, smoothed
+    decay: Array  # ρ
+
+    def rate(self, orders: Array) -> Array:
+        """The exponent of the spacing."""
+        smooth = np.clip(np.log(self.decay / 0.7) / np.log(0.2 / 0.7), 0, 1)
+        return 1 + smooth * orders
+
+    def error(self, shrink: Array | float, orders: Array) -> Array:
+        """At `shrink` times the spacing."""
+        # Coarsening is never assumed to be as harmless as it is at a singularity.
+        rate = np.where(np.less(shrink, 1), self.rate(orders), orders + 1)
+        return self.errors * self.decay ** ((orders - self.orders) / 2) * shrink**rate
+
+    def shrink_for(self, target: float, orders: Array) -> Array:
+        """The factor on the spacing that brings the error to `target`, without limits."""
+        ratio = target / self.error(1.0, orders)
+        return ratio ** (1 / np.where(ratio < 1, self.rate(orders), orders + 1))
+
+    def cheapest(self, target: float, choices: list[Array], most: Array) -> tuple[Array, Array]:
+        """The factor on the spacing, at `most`, and the order that reach `target` at least cost."""
+        shrinks = np.array([np.minimum(self.shrink_for(target, m), most) for m in choices])
+        floor = SHRINK[self.dimension] ** 2
+        costs = [node_cost(m, self.dimension) for m in choices] / np.maximum(
+            shrinks, floor
+        ) ** self.dimension
+        best, rows = costs.argmin(axis=0), np.arange(len(most))
+        return shrinks[best, rows], np.array(choices)[best, rows]

@@ -1,0 +1,74 @@
+"""What the loop asks of a strategy, and the simplest one."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.adapt.first import FirstSizing, Survey
+from hpdist.case.case import Case
+from hpdist.collocation.solution import Solution
+from hpdist.errors import LimitReached
+from hpdist.nodes.place import Sizing
+from hpdist.parallel.team import Team
+from hpdist.rbffd.basis import lowest_order
+
+History = list[dict[str, Any]]
+
+
+class Verdict(NamedTuple):
+    """How a run ends."""
+
+    status: str
+    message: str
+
+
+class Strategy:
+    """`strategy = "none"`: solve and estimate once. Subclasses refine. Methods are collective."""
+
+    aims_at_tolerance = False
+
+    def __init__(self, team: Team, case: Case) -> None:
+        self.team, self.case, self.settings = team, case, case.adapt
+        self.dimension = case.problem.dimension
+        self.survey = Survey(team, case, binding=self.aims_at_tolerance or case.spacing is None)
+        lowest = lowest_order(case.discretization.phs)
+        usual = [max(order, lowest) for order in self.default_orders()]
+        self.orders = np.unique(self.settings.orders or usual)
+
+    def default_orders(self) -> range:
+        """Those allowed when the user names none."""
+        return range(2, 9, 2)
+
+    def first(self) -> Sizing:
+        """The first pass's sizing."""
+        return FirstSizing(self.team, self.case, self.survey, self.first_order())
+
+    def first_order(self) -> int:
+        """The user's, or the allowed order nearest 4."""
+        return self.case.discretization.order or int(self.orders[np.abs(self.orders - 4).argmin()])
+
+    def residual_target(self, history: History, right: float, start: float) -> float:
+        """The linear solve's goal, from the norms of the right side and the guess's residual."""
+        return min(1e-10 * right, 1e-3 * start)
+
+    def annotate(self, solution: Solution, previous: Solution | None, history: History) -> None:
+        """Add to the latest pass's record whatever `judge` will need, also after a resume."""
+
+    def judge(self, history: History) -> Verdict | None:
+        """None to go on."""
+        return Verdict("completed", "solved once, without refinement")
+
+    def refine(self, solution: Solution, history: History, budget: float) -> Sizing:
+        """The next pass's sizing, of about `budget` nodes at most. May raise `LimitReached`."""
+        raise LimitReached
+
+
+def bisect(too_far: Callable[[float], bool], safe: float, bold: float, steps: int = 12) -> float:
+    """The value nearest `bold`, between it and `safe`, that is not `too_far`."""
+    if not too_far(bold):
+        return bold
+    for _ in range(steps):
+        middle = (safe + bold) / 2
+        safe, bold = (safe, middle) if too_far(middle) else (middle, bold)
+    return safe

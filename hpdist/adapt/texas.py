@@ -1,0 +1,65 @@
+"""The paper's strategy: Texas Three Step marking of the IMEX indicator, for h and for p."""
+
+import numpy as np
+
+from hpdist.adapt.fields import NodalSizing, grade, nearest_allowed, neighborhood_means
+from hpdist.adapt.strategy import History, Strategy, Verdict, bisect
+from hpdist.arrays import Array
+from hpdist.case.settings import Marking
+from hpdist.collocation.solution import Solution
+from hpdist.nodes.place import Sizing
+
+_SHEPARD_NEIGHBORS = (30, 3)
+
+
+def factors(indicator: Array, lowest: float, highest: float, marking: Marking | None) -> Array:
+    """F per node: from 1 to λ above α η_max, from 1 to 1/ϑ below β η_max, and 1 between."""
+    result = np.ones(len(indicator))
+    if marking is not None:
+        upper, lower = marking.refine_above * highest, marking.coarsen_below * highest
+        above, below = indicator > upper, indicator < lower
+        result[above] += (
+            (marking.refine_factor - 1) * (indicator[above] - upper) / (highest - upper)
+        )
+        result[below] += (
+            (1 / marking.coarsen_factor - 1) * (lower - indicator[below]) / (lower - lowest)
+        )
+    return result
+
+
+class Texas(Strategy):
+    """Ends after `max_passes`, or when η_max has fallen to γ times its first value."""
+
+    def judge(self, history: History) -> Verdict | None:
+        fall = self.settings.indicator_reduction
+        if history[-1]["indicator_max"] <= fall * history[0]["indicator_max"]:
+            return Verdict("completed", f"the indicator fell to {fall:g} of its first value")
+        if len(history) > self.settings.max_passes:
+            return Verdict(
+                "completed", f"made adapt.max_passes = {self.settings.max_passes} refinements"
+            )
+        return None
+
+    def refine(self, solution: Solution, history: History, budget: float) -> Sizing:
+        team, cloud, nodes = self.team, solution.cloud, solution.nodes
+        # A pinned node has η = 0 and would never be refined, so it takes its neighbours' value.
+        pinned, own = self.case.problem.pinned(nodes["condition"]), solution.measures["indicator"]
+        nearby = neighborhood_means(cloud, own[:, None], ~pinned, 4 * self.dimension)[:, 0]
+        indicator = np.where(pinned, nearby, own)
+        extremes = team.min(indicator.min(initial=np.inf)), team.largest(indicator)
+        by_h, by_p = (factors(indicator, *extremes, m) for m in (self.settings.h, self.settings.p))
+
+        def spacing(boldness: float) -> Array:
+            """With each refining factor raised to the power `boldness`."""
+            wanted = nodes["spacing"] / np.where(by_h > 1, by_h**boldness, by_h)
+            return grade(cloud, self.survey.clip(nodes["point"], wanted))
+
+        def too_many(boldness: float) -> bool:
+            return bool(
+                team.sum(((nodes["spacing"] / spacing(boldness)) ** self.dimension).sum()) > budget
+            )
+
+        full = history[-1]["nodes"] >= 0.97 * budget
+        chosen = spacing(0.0 if full else bisect(too_many, 0.0, 1.0, 6))
+        orders = nearest_allowed(nodes["order"] * by_p, self.orders)
+        return NodalSizing(cloud, chosen, orders, self.orders, _SHEPARD_NEIGHBORS, self.survey.clip)

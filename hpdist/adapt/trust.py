@@ -1,0 +1,92 @@
+"""How far the estimate may be believed, and when to stop."""
+
+import numpy as np
+
+from hpdist.adapt.strategy import History, Verdict
+from hpdist.arrays import length
+from hpdist.case.settings import Adapt
+from hpdist.collocation.solution import Solution
+
+# Per rank and per criterion, the old nodes at which two passes are compared.
+_WITNESSES = 150
+# Stalled: this many passes in a row have not brought the estimate below this share of its best.
+_STALL_PASSES, _STALL_SHARE = 5, 0.7
+_ROUND_OFF = 1e-11
+
+
+def calibrate(solution: Solution, previous: Solution | None, history: History) -> None:
+    """Raise the latest estimate by as much as the last two have proved too low. Collective.
+
+    The correction solve assumes that order m + 2 is far better than order m. At a singularity it
+    is not, and the estimate runs several times low. Each pass shows the error of the one before.
+    """
+    record = history[-1]
+    record["raw_estimate"], record["underestimate"] = record["estimated_error"], 1.0
+    if previous is not None:
+        before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
+        record["change"] = _change(solution, previous)
+        record["underestimate"] = record["change"] / max(before, 1e-14)
+    factor = max(1.0, *(past.get("underestimate", 1.0) for past in history[-2:]))
+    record["estimated_error"] *= factor
+    solution.measures["estimated_error"] *= factor
+
+
+def _change(solution: Solution, previous: Solution) -> float:
+    """The largest relative difference, at the old nodes most likely to show it and some others."""
+    count, team = len(previous.nodes), solution.team
+    suspects = [
+        np.argsort(previous.measures[k])[-_WITNESSES:] for k in ("estimated_error", "residual")
+    ]
+    rows = np.unique(np.concatenate([*suspects, np.arange(0, count, 1 + count // _WITNESSES)]))
+    difference = (
+        solution.unknowns_at(previous.nodes["point"][rows])
+        - previous.columns(previous.unknowns)[rows]
+    )
+    scale = team.largest(length(solution.columns(solution.unknowns)))
+    return team.largest(length(difference)) / (scale or 1.0)
+
+
+def judge(history: History, settings: Adapt) -> Verdict | None:
+    """Converged, stopped, or None to go on."""
+    last, tolerance = history[-1], settings.tolerance
+    estimates = [record["estimated_error"] for record in history]
+    # No second pass has checked a first one, which therefore needs a wide margin.
+    met = estimates[-1] <= tolerance * (1.0 if len(history) > 1 else 0.02)
+    if met and last.get("resolved"):
+        return Verdict(
+            "converged",
+            f"the estimated error {estimates[-1]:.1e} meets the tolerance {tolerance:g}",
+        )
+    if met and "resolved" in last:
+        return Verdict(
+            "stopped",
+            "the nodes are too far apart for the geometry or the loads, so the estimate cannot be "
+            "trusted; raise adapt.max_nodes or lower adapt.min_spacing",
+        )
+    if len(history) > settings.max_passes:
+        return Verdict(
+            "stopped", f"reached the pass limit, adapt.max_passes = {settings.max_passes}; raise it"
+        )
+    recent = [r["estimated_error"] for r in history if r.get("tolerance", tolerance) == tolerance]
+    patience = 2 if last.get("at_finest") or min(estimates) < _ROUND_OFF else _STALL_PASSES
+    if len(recent) > patience and min(recent[-patience:]) > _STALL_SHARE * min(recent[:-patience]):
+        return Verdict("stopped", _why_stalled(history, settings))
+    return None
+
+
+def _why_stalled(history: History, settings: Adapt) -> str:
+    if min(record["estimated_error"] for record in history) < _ROUND_OFF:
+        return "reached the round-off limit of double precision; loosen adapt.tolerance"
+    if history[-1].get("at_finest"):
+        if settings.min_spacing:
+            return (
+                f"reached the spacing limit, adapt.min_spacing = {settings.min_spacing:g}; lower it"
+            )
+        return (
+            "reached the round-off limit of the coordinates; look for a jump in the prescribed "
+            "values or a point load, or loosen adapt.tolerance"
+        )
+    return (
+        "progress has stalled; plot the estimated error to see where, round off a sharp corner or "
+        "a jump in the data there, or loosen adapt.tolerance"
+    )

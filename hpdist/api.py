@@ -1,0 +1,77 @@
+"""`solve`: a case in, a result out."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+from hpdist.case.case import Case
+from hpdist.errors import SolverError
+from hpdist.parallel.failure import abort_on_uncaught_errors
+from hpdist.parallel.launcher import threads_chosen
+from hpdist.parallel.mpi import refuse_mismatch
+from hpdist.parallel.stopping import Stop
+from hpdist.parallel.team import Team
+from hpdist.progress import Observer, Warner
+from hpdist.results import hdf5
+from hpdist.results.result import Result
+from hpdist.run.journal import Journal
+from hpdist.run.loop import Loop
+from hpdist.run.warmup import compile_kernels
+
+
+def solve(
+    case: Case,
+    comm: Any = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    force: bool = False,
+    time_limit: float | Stop | None = None,
+    observer: Observer | None = None,
+) -> Result:
+    """Solve a case on all ranks of `comm`, by default on all that there are.
+
+    Args:
+        case: from `load_case`, or built in Python.
+        comm: an mpi4py communicator. Every rank of it must make the same call.
+        output: a result file to write after every pass.
+        resume: go on from `output`, if it exists.
+        force: replace `output`, if it exists.
+        time_limit: seconds after which the run stops with the status `interrupted`.
+        observer: is told of the progress, on rank 0.
+
+    Returns:
+        The result. Read its `status`: a run that a limit has stopped returns too.
+
+    Raises:
+        HpdistError: on every rank. `InputError` for a bad case, `SolverError` when nothing
+            converges, `LimitReached` or `Interrupted` when not even the first pass was made.
+    """
+    if comm is None:
+        refuse_mismatch()
+    abort_on_uncaught_errors()
+    team = Team.private(comm)
+    observer = Observer() if team.rank else observer or Warner()
+    stop = time_limit if isinstance(time_limit, Stop) else Stop(time_limit)
+    journal = Journal(team, case, None if output is None else Path(output))
+    compile_kernels(team, observer)
+    journal.open(resume, force)
+    observer.started(case.title, team.size, journal.history)
+    if output is not None and team.size > 1 and not hdf5.has_mpi():
+        observer.note("this h5py has no MPI support, so the ranks write the result in turn")
+    with _one_blas_thread(), case.naming_file():
+        verdict = Loop(team, case, journal, observer, stop).run()
+    result = journal.close(verdict)
+    if verdict.status == SolverError.status:
+        raise SolverError(verdict.message)
+    observer.ended(result.summary)
+    return result
+
+
+def _one_blas_thread() -> Any:
+    if threads_chosen():
+        return contextlib.nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)

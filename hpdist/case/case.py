@@ -1,0 +1,131 @@
+"""A whole problem as a value, whether it came from a file or from Python."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array, format_point, lattice, unit
+from hpdist.case.settings import Adapt, Discretization, Solver
+from hpdist.errors import InputError
+from hpdist.geometry.shape import Shape, coordinates
+from hpdist.physics.conditions import Boundary
+from hpdist.physics.data import Data, Scalar, Sites, Vector, vector
+from hpdist.physics.equation import Equation
+from hpdist.physics.problem import Problem
+from hpdist.rbffd.basis import lowest_order
+
+# A probe this far outside the body, relative to its size, is a boundary point typed with few digits.
+PROBE_SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Case:
+    """Checked when it is made. `dataclasses.replace` gives a variation of it."""
+
+    shape: Shape
+    equation: Equation
+    boundary: Sequence[Boundary] = ()
+    adapt: Adapt = field(default_factory=Adapt)
+    discretization: Discretization = field(default_factory=Discretization)
+    solver: Solver = field(default_factory=Solver)
+    probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    exact: Scalar | Vector | None = None
+    title: str = ""
+    file: str | None = None
+    document: Mapping[str, Any] | None = None  # the file's tables, after any overrides
+
+    def __post_init__(self) -> None:
+        for checked in ("problem", "spacing", "exact_solution", "probe_points"):
+            getattr(self, checked)
+        lowest = lowest_order(self.discretization.phs)
+        for order in (self.discretization.order, *(self.adapt.orders or ())):
+            if order is not None and order < lowest:
+                raise InputError(f"discretization.phs: needs orders of at least {lowest}")
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The domain, the equation and the conditions, checked against each other."""
+        return Problem(self.shape, self.equation, self.boundary)
+
+    @cached_property
+    def spacing(self) -> Data | None:
+        """The user's first spacing."""
+        if self.discretization.spacing is None:
+            return None
+        spacing = Data("discretization.spacing", self.discretization.spacing, self.shape.dimension)
+        if spacing.constant is not None and spacing.constant <= 0:
+            raise InputError(f"{spacing.key}: must be positive, but is {spacing.constant:g}")
+        return spacing
+
+    @cached_property
+    def exact_solution(self) -> list[Data] | None:
+        """For reports alone."""
+        if self.exact is None:
+            return None
+        key = f"exact.{self.problem.operator.unknown}"
+        return vector(key, self.exact, self.problem.components, self.problem.dimension)
+
+    @cached_property
+    def probe_points(self) -> Array:
+        """(P, d), in the order of `probes`."""
+        domain = self.problem.domain
+        points = np.empty((len(self.probes), domain.dimension))
+        for row, (name, point) in zip(points, self.probes.items(), strict=True):
+            row[:] = coordinates(f"probes.{name}", point, (domain.dimension,))
+            if not domain.contains(row[None], PROBE_SLACK * domain.size)[0]:
+                raise InputError(f"probes.{name}: {format_point(row)} lies outside the domain")
+        return points
+
+    @contextlib.contextmanager
+    def naming_file(self) -> Iterator[None]:
+        """Put the file's name before the message of an `InputError`."""
+        try:
+            yield
+        except InputError as error:
+            if self.file is not None:
+                error.args = (f"{self.file}: {error}",)
+            raise
+
+    def fingerprints(self) -> dict[str, str]:
+        """A hash of each table that decides the answer, by which `--resume` knows the problem."""
+        problem, domain = self.problem, self.problem.domain
+        spots = (lattice(4, domain.dimension) + np.pi / 10) / 4
+        points = domain.lower + spots * (domain.upper - domain.lower)
+        probes = Sites(points, unit(spots - 0.5), np.ones(len(points)))
+        parts = {
+            "domain": self.shape.describe(),
+            "equation": [
+                problem.operator.form(),
+                [d.fingerprint(probes) for d in problem.volume_data],
+            ],
+            "boundary": [
+                [c.kinds, c.parts, c.held, [d.fingerprint(probes) for d in (c.where, *c.data) if d]]
+                for c in problem.conditions
+            ],
+        }
+        return {
+            name: hashlib.sha256(json.dumps(part, default=np.ndarray.tolist).encode()).hexdigest()
+            for name, part in parts.items()
+        }
+
+    def resolved(self) -> dict[str, Any]:
+        """What the result file keeps of the case: the file's tables, with every default filled."""
+        first = self.discretization.model_dump(exclude={"spacing"})
+        given = (self.document or {}).get("discretization", {}).get("spacing")
+        first["spacing"] = self.spacing and (self.spacing.constant or given or "a function")
+        operator = self.problem.operator
+        return {
+            "equation": {"type": type(self.equation).__name__, "form": operator.form()},
+            **(self.document or {}),
+            "title": self.title,
+            "discretization": first,
+            "adapt": self.adapt.model_dump(),
+            "solver": self.solver.model_dump(),
+            "probes": dict(zip(self.probes, self.probe_points.tolist(), strict=True)),
+        }

@@ -1,0 +1,167 @@
+"""A TOML file to a `Case`."""
+
+import dataclasses
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hpdist.case.bundled import find_case
+from hpdist.case.case import Case
+from hpdist.case.settings import Adapt, Discretization, Solver
+from hpdist.case.shapes import read_domain
+from hpdist.case.table import Table, prefixed
+from hpdist.errors import InputError
+from hpdist.expressions.parser import NAME, RESERVED
+from hpdist.expressions.program import Expression
+from hpdist.physics.conditions import Boundary
+from hpdist.physics.elasticity import Elasticity
+from hpdist.physics.equation import Equation
+from hpdist.physics.poisson import Poisson
+from hpdist.textfile import decode, read_bytes
+
+MAX_BYTES = 2**20
+MAX_PARAMETERS = 1000
+EQUATIONS: dict[str, Any] = {"poisson": Poisson, "elasticity": Elasticity}
+_TABLES = ["title", "parameters", "shapes", "domain", "equation", "boundary", "exact", "discretization", "adapt", "solver", "probes"]
+
+
+def load_case(
+    case: str | os.PathLike[str], overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> Case:
+    """Read a case file or a bundled case.
+
+    `overrides` holds `"adapt.tolerance=1e-6"` as for `--set`, or is `{"adapt.tolerance": 1e-6}`.
+    """
+    path = find_case(os.fspath(case))
+    text = decode(read_bytes(path, MAX_BYTES), path)
+    with prefixed(f"{case}: "):
+        try:
+            content = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {_diagnose(text, error)}") from None
+        pairs = overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides)
+        for key, value in pairs:
+            _override(content, key, value)
+        try:
+            return _read(content, path, os.fspath(case))
+        except RecursionError:
+            raise InputError("its lists or shapes are nested too deeply") from None
+
+
+def _diagnose(text: str, error: Exception) -> str:
+    """The parser's complaint, with the usual cause if the line shows one."""
+    if isinstance(error, RecursionError):
+        return "it is nested too deeply"
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    for pattern, hint in (
+        ("[\u201c\u201d\u2018\u2019\u201e]", 'use straight quotes (")'),
+        ("[\u00a0\u202f\u200b]", "the line holds a no-break or zero-width space"),
+        (r"=\s*[-+]?\d+,\d", "a decimal number takes a point, not a comma"),
+        (";", "separate with commas, not semicolons"),
+    ):
+        if re.search(pattern, line):
+            return f"{error}; {hint}"
+    return f"{error}: {line.strip():.80}" if line else str(error)
+
+
+def _split(override: str) -> tuple[str, Any]:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {override}: needs the form KEY=VALUE")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def _override(content: Any, key: str, value: Any) -> None:
+    """Set a dotted key. A number, as in `boundary.0.value` or `boundary[0].value`, indexes a list."""
+    names = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    for depth, name in enumerate(names):
+        index: Any = name
+        if isinstance(content, list) and name.isdecimal() and int(name) < len(content):
+            index = int(name)
+        elif isinstance(content, dict):
+            content.setdefault(name, {})
+        else:
+            raise InputError(f"--set {key}: {'.'.join(names[:depth])} has no entry '{name}'")
+        if depth == len(names) - 1:
+            content[index] = value
+        content = content[index]
+
+
+def _read(content: dict[str, Any], path: Path, name: str) -> Case:
+    parameters: dict[str, Expression] = {}
+    document = Table("", content, parameters)
+    document.expect(_TABLES, ["shapes", "equation"])
+    _read_parameters(document.table("parameters"), parameters)
+    shape, equation = read_domain(document, path.parent), _read_equation(document.table("equation"))
+    entries = document.typed("boundary", list, "a list of [[boundary]] tables", [])
+    first, adapt, probes = map(document.table, ("discretization", "adapt", "probes"))
+    exact, unknown = document.table("exact"), equation.bind(shape.dimension).unknown
+    exact.expect([unknown])
+    varying = {key: first.expressions(key) for key in first.content.keys() & {"spacing"}}
+    physical = adapt.content.keys() & {"max_spacing", "min_spacing", "tolerance"}
+    return Case(
+        shape,
+        equation,
+        [_read_boundary(Table(f"boundary[{i}]", e, parameters)) for i, e in enumerate(entries)],
+        adapt=Adapt(**adapt.content | {key: adapt.numbers(key, 0) for key in physical}),
+        discretization=Discretization(**first.content | varying),
+        solver=Solver(**document.table("solver").content),
+        probes={probe: probes.numbers(probe, 1) for probe in probes.content},
+        exact=exact.expressions(unknown) if exact.content else None,
+        title=document.typed("title", str, "text", path.stem),
+        file=name,
+        document=content,
+    )
+
+
+def _read_parameters(table: Table, parameters: dict[str, Expression]) -> None:
+    if len(table.content) > MAX_PARAMETERS:
+        raise InputError(f"parameters: there are over {MAX_PARAMETERS:,}, the limit")
+    for name, value in table.content.items():
+        if name in RESERVED:
+            raise InputError(f"parameters.{name}: expressions already use that name")
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"parameters.{name}: a name takes letters, digits and '_'")
+        if isinstance(value, list):
+            raise InputError(f"parameters.{name}: must be one number or expression")
+        parameters[name] = table.expressions(name)
+
+
+def _read_equation(table: Table) -> Equation:
+    kind = EQUATIONS[table.choice("type", EQUATIONS)]
+    fields = dataclasses.fields(kind)
+    required = [field.name for field in fields if field.default is dataclasses.MISSING]
+    table.expect(["type", *(field.name for field in fields)], required)
+    return kind(  # type: ignore[no-any-return]
+        **{
+            key: table.choice(key, ["strain", "stress"])
+            if key == "plane"
+            else table.expressions(key)
+            for key in table.content
+            if key != "type"
+        }
+    )
+
+
+def _read_boundary(table: Table) -> Boundary:
+    table.expect(field.name for field in dataclasses.fields(Boundary))
+    entry: dict[str, Any] = {}
+    for key, value in table.content.items():
+        if key == "on":
+            entry[key] = value
+        elif key == "symmetry":
+            entry[key] = table.typed(key, bool, "true or false")
+        elif key == "robin":
+            robin = table.table(key)
+            robin.expect(["coefficient", "ambient"], ["coefficient", "ambient"])
+            entry[key] = {name: robin.expressions(name) for name in robin.content}
+        else:
+            entry[key] = table.expressions(key, keep_free=key == "displacement")
+    return Boundary(**entry)

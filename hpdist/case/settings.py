@@ -1,0 +1,108 @@
+"""How to solve: the `[discretization]`, `[adapt]` and `[solver]` tables."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from hpdist.errors import InputError, suggestion
+
+MAX_ORDER = 10
+
+
+def _not_a_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_not_a_truth_value)]
+Real = Annotated[float, BeforeValidator(_not_a_truth_value)]
+Order = Annotated[Whole, Field(ge=2, le=MAX_ORDER)]
+Positive = Annotated[Real, Field(gt=0)]
+Fraction = Annotated[Real, Field(gt=0, lt=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    key: ClassVar[str]
+
+    def __init__(self, /, **values: Any) -> None:
+        for name in values:
+            if name not in type(self).model_fields:
+                hint = suggestion(name, type(self).model_fields)
+                raise InputError(f"{self.key}.{name}: unknown key; {hint}")
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(self._explain(error.errors()[0])) from None
+
+    def _explain(self, error: Any) -> str:
+        place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
+        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if isinstance(inner := error.get("ctx", {}).get("error"), InputError):
+            return self.key + place + str(inner)
+        if error["type"] == "missing":
+            return f"{self.key}{place}: is missing"
+        given = f", not {error['input']!r:.60}" if place else ""
+        return f"{self.key}{place}: {cause[0].lower()}{cause[1:]}{given}"
+
+
+class Discretization(_Table):
+    """The first pass. What is left out is chosen from the geometry, the data and the tolerance."""
+
+    key = "discretization"
+    spacing: Any = None
+    order: Order | None = None
+    phs: Annotated[Whole, Field(ge=3, le=11)] = 3
+    seed: Whole = 0
+
+
+class Marking(_Table):
+    """One Texas Three Step parameter set: α, β, λ and ϑ."""
+
+    key = ""
+    refine_above: Annotated[Real, Field(ge=0, le=1)]
+    coarsen_below: Annotated[Real, Field(ge=0, le=1)]
+    refine_factor: Annotated[Real, Field(ge=1)]
+    coarsen_factor: Annotated[Real, Field(ge=1)]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "Marking":
+        if self.coarsen_below > self.refine_above:
+            raise ValueError("coarsen_below must not exceed refine_above")
+        return self
+
+
+class Adapt(_Table):
+    """The strategy and its limits."""
+
+    key = "adapt"
+    strategy: Literal["auto", "texas", "none"] = "auto"
+    tolerance: Fraction = 1e-3
+    orders: Annotated[tuple[Order, ...], Field(min_length=1)] | None = None
+    max_spacing: Positive | None = None
+    min_spacing: Positive | None = None
+    max_nodes: Annotated[Whole, Field(gt=0)] | None = None
+    max_passes: Annotated[Whole, Field(ge=0)] = 30
+    max_memory_gb: Positive | None = None
+    h: Marking | None = None
+    p: Marking | None = None
+    indicator_reduction: Annotated[Real, Field(ge=0, le=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Adapt":
+        if self.min_spacing and self.max_spacing and self.min_spacing > self.max_spacing:
+            raise ValueError("min_spacing exceeds max_spacing")
+        if self.strategy == "texas" and self.h is None and self.p is None:
+            raise ValueError('strategy = "texas" needs the marking parameters h, p or both')
+        return self
+
+
+class Solver(_Table):
+    """The linear solver. `preset` is the rung of the ladder to start on."""
+
+    key = "solver"
+    rtol: Fraction | None = None
+    max_iterations: Annotated[Whole, Field(gt=0, lt=2**31)] = 5000
+    petsc: str = ""
+    preset: Literal["ilu", "lean", "fill", "low-order-lu", "direct", "multigrid"] | None = None

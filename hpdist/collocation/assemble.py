@@ -1,0 +1,136 @@
+"""Each rank's rows of the linear system."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks, format_point
+from hpdist.errors import SolverError
+from hpdist.jit import kernel
+from hpdist.linalg.matrix import BlockMatrix
+from hpdist.nodes.cloud import Cloud
+from hpdist.nodes.records import row_sizes, sites
+from hpdist.physics.problem import Collocation, Problem
+from hpdist.progress import Stopwatch
+from hpdist.rbffd.weights import unchecked_weights
+
+# Stencil entries per chunk: few enough for the weights to stay in cache.
+_CHUNK_ENTRIES = 2**16
+_COLLOCATION_CHUNK = 4096
+
+
+def collocations(
+    problem: Problem, cloud: Cloud, members: Array
+) -> Iterator[tuple[slice, Collocation]]:
+    """The rows of some of the cloud's nodes, a bounded number at a time."""
+    for part in chunks(len(members), _COLLOCATION_CHUNK):
+        nodes = np.take(cloud.nodes, members[part])
+        yield part, problem.collocate(sites(nodes), nodes["condition"], nodes["offset"] > 0)
+
+
+@kernel
+def _combine(coefficients: Array, weights: Array, stencils: Array) -> Array:
+    """blocks[i, r, j, c] = Σₖ coefficients[i, k, r, c] · weights[k, stencils[i], j]."""
+    count, derivatives, size, _ = coefficients.shape
+    n = weights.shape[2]
+    blocks, line = np.empty((count, size, n, size)), np.empty(n)
+    for i in range(count):
+        for r in range(size):
+            for c in range(size):
+                line[:] = 0.0
+                for k in range(derivatives):
+                    factor, stencil = coefficients[i, k, r, c], stencils[i]
+                    if factor != 0:
+                        for j in range(n):
+                            line[j] += factor * weights[k, stencil, j]
+                for j in range(n):
+                    blocks[i, r, j, c] = line[j]
+    return blocks
+
+
+class Assembler:
+    """Builds the system's matrix, or the sparser one of a lower order for preconditioning."""
+
+    def __init__(self, problem: Problem, cloud: Cloud, phs: int, watch: Stopwatch) -> None:
+        self.problem, self.cloud, self.phs, self.watch = problem, cloud, phs, watch
+        self.first = cloud.team.offset(cloud.owned)
+        self.columns = cloud.extend(self.first + np.arange(cloud.owned))
+        self.pinned = problem.pinned(cloud.nodes["condition"])
+        self.right = np.zeros((cloud.owned, problem.components))
+
+    def matrix(self, order: int | None = None, scalar: bool = False) -> BlockMatrix:
+        """At the nodes' own orders, or at no more than `order`. Also fills `right`. Collective."""
+        cloud = self.cloud
+        orders = np.minimum(cloud.nodes["order"], order or np.iinfo(np.int32).max)
+        sizes = row_sizes(cloud.nodes, orders)
+        kinds = np.where(self.pinned, 0, 64 * sizes + orders)
+        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds[kinds > 0])]
+        local, remote = np.ones(len(orders), np.int64), np.zeros(len(orders), np.int64)
+        with self.watch.phase("neighbors"):
+            stencils = [self._stencils(members, sizes[members[0]]) for members in groups]
+        for members, neighbors in zip(groups, stencils, strict=True):
+            remote[members] = (neighbors >= cloud.owned).sum(axis=1)
+            local[members] = neighbors.shape[1] - remote[members]
+        block = self.problem.components
+        matrix = BlockMatrix(cloud.team, block, local[cloud.parents], remote[cloud.parents], scalar)
+        try:
+            with cloud.team.agreeing():
+                self._insert_pinned(matrix)
+                for members, neighbors in zip(groups, stencils, strict=True):
+                    basis = (int(orders[members[0]]), self.phs if order is None else 3)
+                    for part, rows in collocations(self.problem, cloud, members):
+                        self._insert(matrix, members[part], neighbors[part], rows, basis)
+        except BaseException:
+            matrix.destroy()
+            raise
+        matrix.finish()
+        return matrix
+
+    def _stencils(self, members: Array, size: int) -> Array:
+        """In ascending local numbers, so that each row reaches PETSc nearly sorted."""
+        neighbors = self.cloud.stencils(self.cloud.nodes["point"][members], size)
+        neighbors.sort(axis=1)
+        return neighbors
+
+    def _insert_pinned(self, matrix: BlockMatrix) -> None:
+        members = np.flatnonzero(self.pinned)
+        nodes, rows = np.take(self.cloud.nodes, members), self.cloud.rows[members]
+        self.right[rows] = self.problem.prescribe(sites(nodes), nodes["condition"]).values
+        identities = np.tile(np.eye(matrix.block), (len(rows), 1, 1))
+        matrix.insert(self.first + rows, self.first + rows[:, None], identities)
+
+    def _insert(
+        self,
+        matrix: BlockMatrix,
+        members: Array,
+        neighbors: Array,
+        collocation: Collocation,
+        basis: tuple[int, int],
+    ) -> None:
+        cloud, (own, fictitious, _, _) = self.cloud, collocation
+        rows, doubled = cloud.rows[members], np.flatnonzero(cloud.doubled[members])
+        self.right[rows], self.right[rows[doubled] + 1] = own.right, fictitious.right
+        for part in chunks(len(members), _CHUNK_ENTRIES // neighbors.shape[1] & -8):
+            extra = slice(*np.searchsorted(doubled, [part.start, part.stop]))
+            stencils = np.concatenate([np.arange(part.start, part.stop), doubled[extra]])
+            coefficients = np.concatenate([own.coefficients[part], fictitious.coefficients[extra]])
+            used = np.flatnonzero(coefficients.any(axis=(0, 2, 3)))
+            derivatives = tuple(self.problem.derivatives[k] for k in used)
+            centers = cloud.points[rows[part]]
+            weights = unchecked_weights(cloud.points, centers, neighbors[part], derivatives, *basis)
+            refuse_singular(weights[0, :, 0], centers[:, : cloud.dimension], basis[0])
+            matrix.insert(
+                self.first + np.concatenate([rows[part], rows[doubled[extra]] + 1]),
+                self.columns[neighbors[stencils]],
+                _combine(np.take(coefficients, used, axis=1), weights, stencils - part.start),
+            )
+
+
+def refuse_singular(results: Array, centers: Array, order: int) -> None:
+    """The kernels mark a singular stencil with NaN."""
+    for row in np.flatnonzero(~np.isfinite(results)):
+        raise SolverError(
+            f"the nodes near {format_point(centers[row])} do not support a stencil of order "
+            f"{order}: the body is too thin there for the spacing; lower discretization.spacing "
+            "or the order"
+        )

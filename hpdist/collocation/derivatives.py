@@ -1,0 +1,48 @@
+"""Derivatives of nodal values, at targets that share stencils."""
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks
+from hpdist.nodes.cloud import Cloud
+from hpdist.rbffd.basis import Derivative, stencil_size
+from hpdist.rbffd.interpolate import interpolate
+
+_CHUNK_ENTRIES = 2**20
+
+
+def differentiate(
+    cloud: Cloud,
+    values: Array,
+    targets: Array,
+    stencils: tuple[Array, Array, Array],
+    derivatives: tuple[Derivative, ...],
+    phs: int,
+) -> Array:
+    """(T, D, c) from `values` on all of the cloud's points; NaN where a stencil is singular.
+
+    `stencils` gives per target a label, a centre and an order. Equal labels share a stencil.
+    """
+    labels, centers, orders = stencils
+    result = np.empty((len(targets), len(derivatives), values.shape[1]))
+    values = np.ascontiguousarray(values)
+    for order in np.unique(orders).tolist():
+        members = np.flatnonzero(orders == order)
+        members = members[np.argsort(labels[members], kind="stable")]
+        starts = np.append(np.flatnonzero(np.diff(labels[members], prepend=-1)), len(members))
+        size = min(stencil_size(order, cloud.dimension), len(cloud.points))
+        for part in chunks(len(starts) - 1, _CHUNK_ENTRIES // size):
+            spans, own = starts[part.start : part.stop + 1], centers[members[starts[part]]]
+            rows = members[spans[0] : spans[-1]]
+            neighbors = cloud.stencils(own, size)
+            result[rows] = interpolate(
+                cloud.points,
+                values,
+                own,
+                neighbors,
+                spans - spans[0],
+                targets[rows],
+                derivatives,
+                order,
+                phs,
+            )
+    return result

@@ -1,0 +1,115 @@
+"""One configured PETSc solver, judged by the true residual."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from hpdist.errors import Interrupted
+from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.petsc import PETSc, using_options
+from hpdist.progress import Stopwatch
+
+_Reason = PETSc.KSP.ConvergedReason
+_RESTARTS = 3
+# Rounding leaves a residual of about this times the solution, as rows are scaled to its units.
+ROUND_OFF = 4e-15
+
+
+class Krylov:
+    """Call `destroy` when done; it is collective."""
+
+    def __init__(
+        self,
+        matrix: BlockMatrix,
+        approximation: BlockMatrix,
+        options: dict[str, str],
+        watch: Stopwatch,
+    ) -> None:
+        self._matrix, self._options, self._watch = matrix.petsc, options, watch
+        self.iterations = 0
+        self.failure = ""
+        self._ksp = PETSc.KSP().create(matrix.petsc.comm)
+        self._ksp.setOperators(matrix.petsc, approximation.petsc)
+
+    def configure(self) -> None:
+        """Read the options. Raises `PETSc.Error` if PETSc refuses them."""
+        with self._quietly():
+            self._ksp.setFromOptions()
+
+    @contextlib.contextmanager
+    def _quietly(self) -> Iterator[None]:
+        PETSc.Sys.pushErrorHandler("python")
+        try:
+            with using_options(self._options):
+                yield
+        finally:
+            PETSc.Sys.popErrorHandler()
+
+    def solve(self, right: Any, solution: Any, target: float, limit: int, hasty: bool) -> bool:
+        """Improve `solution` until the residual's norm is `target`; returns whether it got there.
+
+        A `hasty` solve gives up as soon as its rate shows that `limit` iterations will not do.
+        """
+        residual, step = right.duplicate(), right.duplicate()
+        try:
+            start = self.iterations
+            for attempt in range(_RESTARTS + 1):
+                self._matrix.mult(solution, residual)
+                residual.aypx(-1.0, right)
+                norm, floor = residual.norm(), ROUND_OFF * solution.norm()
+                # The recurrence's residual drifts from the true one; a little of that is harmless.
+                if norm <= max(target, floor) * (4 if attempt else 1) < math.inf:
+                    return True
+                if attempt and self._ksp.getConvergedReason() <= 0:
+                    return False
+                self.failure = "the true residual stays above the target"
+                left = limit - (self.iterations - start)
+                if attempt == _RESTARTS or left <= 0 or not math.isfinite(norm):
+                    return False
+                self._iterate(residual, step, max(max(target, floor) / norm, 1e-12), left, hasty)
+                solution.axpy(1.0, step)
+            return False
+        finally:
+            residual.destroy()
+            step.destroy()
+
+    def _iterate(
+        self, right: Any, solution: Any, reduction: float, limit: int, hasty: bool
+    ) -> None:
+        first, best = 0.0, math.inf
+        interruption: list[Interrupted] = []
+
+        def judge(ksp: Any, iteration: int, norm: float) -> int:
+            nonlocal first, best
+            first, best = first or norm or 1.0, min(best, norm)
+            self._watch.observer.residual(iteration, norm / first)
+            if norm <= reduction * first:
+                return int(_Reason.CONVERGED_RTOL)
+            try:
+                if iteration % 4 == 3:
+                    self._watch.check()
+            except Interrupted as error:  # an exception must not unwind through PETSc
+                interruption.append(error)
+            # BiCGSTAB often idles before it falls, so only the second half is held to a rate.
+            due = reduction ** (2 * iteration / limit - 1)
+            slow = hasty and 2 * iteration > limit and best > first * due
+            if interruption or slow or iteration >= limit:
+                return int(_Reason.DIVERGED_MAX_IT)
+            return 0 if norm < 1e6 * first else int(_Reason.DIVERGED_DTOL)
+
+        self._ksp.setTolerances(max_it=limit + 1)
+        self._ksp.setConvergenceTest(judge)
+        with self._quietly():
+            self._ksp.solve(right, solution)
+        self.iterations += self._ksp.getIterationNumber()
+        if interruption:
+            raise interruption[0]
+        reason = self._ksp.getConvergedReason()
+        if reason < 0:
+            name = next((name for name in dir(_Reason) if getattr(_Reason, name) == reason), reason)
+            self.failure = f"{name} after {self._ksp.getIterationNumber()} iterations"
+
+    def destroy(self) -> None:
+        """Free the preconditioner."""
+        self._ksp.destroy()

@@ -1,0 +1,182 @@
+"""Solving one pass's system, on whichever rung of the ladder converges."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.errors import HpdistError, InputError, SolverError
+from hpdist.linalg.krylov import Krylov
+from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.petsc import PETSc, ambient_options, parse_options
+from hpdist.linalg.rungs import LOW_ORDER, Rung, Size, ladder
+from hpdist.parallel.team import Team
+from hpdist.progress import Stopwatch
+
+_BLOCK_PRECONDITIONERS = ("asm", "bjacobi", "ilu", "lu", "jacobi", "pbjacobi", "sor", "none")
+_RIGHT_SIDED = ("bcgs", "bcgsl", "gmres", "fgmres", "lgmres", "dgmres", "tfqmr", "cgs", "gcr")
+_PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT = 86, 62
+
+
+class Ladder:
+    """The user's settings, and the rung that the last pass ended on."""
+
+    def __init__(self, petsc: str, preset: str | None, max_iterations: int) -> None:
+        self.options = ambient_options() | parse_options(petsc)
+        self.preset, self.height = preset, 0
+        try:
+            self.max_iterations = int(self.options.get("ksp_max_it", max_iterations))
+            self.rtol, self.atol = (
+                float(self.options.get(f"ksp_{k}", 0)) for k in ("rtol", "atol")
+            )
+        except ValueError as error:
+            raise InputError(f"solver.petsc: {error}") from None
+
+    @property
+    def chosen_by_user(self) -> bool:
+        """Whether the options name a method, which then gets all of its iterations."""
+        return self.preset is not None or bool({"ksp_type", "pc_type"} & self.options.keys())
+
+    def rungs(self, size: Size) -> list[Rung]:
+        """The user's options shape the first rung; the others keep only those that report."""
+        first, *rest = ladder(size, self.preset)
+        if {"ksp_type", "pc_type"} & self.options.keys():
+            rest.insert(0, first)
+            scalar = self.options.get("pc_type", "asm") not in _BLOCK_PRECONDITIONERS
+            first = dataclasses.replace(
+                first, name="custom", description="the given PETSc options", scalar=scalar
+            )
+        return [first, *rest]
+
+    def options_for(self, rung: Rung, first: bool) -> dict[str, str]:
+        """The rung's own options, under the user's."""
+        reporting = ("monitor", "view", "converged_reason")
+        given = {k: v for k, v in self.options.items() if first or any(w in k for w in reporting)}
+        options = parse_options(rung.options) | given
+        if options["ksp_type"] in _RIGHT_SIDED:
+            options.setdefault("ksp_pc_side", "right")
+        return options
+
+
+class LinearSystem:
+    """A matrix and its preconditioner. Use it in a `with` block; all methods are collective.
+
+    `assemble(order, scalar)` builds the matrix. A rung that needs over `room` bytes is passed over.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        settings: Ladder,
+        assemble: Callable[[int | None, bool], BlockMatrix],
+        size: Size,
+        room: float,
+        watch: Stopwatch,
+    ) -> None:
+        self._team, self._settings, self._assemble = team, settings, assemble
+        self._size, self._watch = size, watch
+        rungs = settings.rungs(size)
+        fitting = [i for i, rung in enumerate(rungs) if i == 0 or rung.bytes_needed(size) <= room]
+        self._rungs = rungs
+        self._left = [i for i in fitting if i >= settings.height] or fitting[-1:]
+        self._skipped = len(rungs) - len(fitting)
+        self._failures: list[str] = []
+        self._krylov: Krylov | None = None
+        self._low: BlockMatrix | None = None
+        self._matrix = assemble(None, self.rung.scalar and not self.rung.low_order)
+
+    @property
+    def rung(self) -> Rung:
+        """The one in use."""
+        return self._rungs[self._left[0]]
+
+    def __enter__(self) -> "LinearSystem":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # After an error on this rank alone, the others would never join a collective destroy.
+        if kind is None or issubclass(kind, HpdistError):
+            self._drop_rung()
+            self._matrix.destroy()
+
+    def _drop_rung(self) -> None:
+        for held in (self._krylov, self._low):
+            if held is not None:
+                held.destroy()
+        self._krylov = self._low = None
+
+    @contextlib.contextmanager
+    def _vectors(self, *arrays: Array) -> Iterator[list[Any]]:
+        vectors = [self._matrix.petsc.createVecRight() for _ in arrays]
+        for vector, array in zip(vectors, arrays, strict=True):
+            vector.array[:] = array.reshape(-1)
+        try:
+            yield vectors
+        finally:
+            for vector in vectors:
+                vector.destroy()
+
+    def residual_norm(self, right: Array, guess: Array) -> float:
+        """‖right − A · guess‖."""
+        with self._vectors(guess, right) as vectors:
+            self._matrix.petsc.mult(*vectors)
+            return self._team.norm(right.reshape(-1) - vectors[1].array)
+
+    def solve(self, right: Array, guess: Array, target: float) -> tuple[Array, int]:
+        """The solution to a residual norm of `target`, and the iterations that found it."""
+        while True:
+            with self._vectors(right, guess) as vectors:
+                iterations = self._try_rung(vectors[0], vectors[1], target)
+                if iterations is not None:
+                    self._settings.height = self._left[0]
+                    return np.array(vectors[1].array).reshape(right.shape), iterations
+            self._drop_rung()
+            self._left.pop(0)
+            if not self._left:
+                skipped = f"; {self._skipped} more would not fit in memory" if self._skipped else ""
+                raise SolverError(
+                    f"no linear solver converged: {'; '.join(self._failures)}{skipped}"
+                )
+            self._watch.observer.note(
+                f"{self._failures[-1]}; going on with {self.rung.description}"
+            )
+
+    def _try_rung(self, right: object, solution: object, target: float) -> int | None:
+        settings, first = self._settings, self._left[0] == 0
+        hasty = len(self._left) > 1 and not (first and settings.chosen_by_user)
+        limit = min(settings.max_iterations, self._patience()) if hasty else settings.max_iterations
+        try:
+            if self._krylov is None:
+                if self.rung.low_order:
+                    with self._watch.phase("solve", absorbing=True):
+                        self._low = self._assemble(LOW_ORDER, self.rung.scalar)
+                options = settings.options_for(self.rung, first)
+                self._krylov = Krylov(self._matrix, self._low or self._matrix, options, self._watch)
+                self._krylov.configure()
+            before = self._krylov.iterations
+            if self._krylov.solve(right, solution, target, limit, hasty):
+                return self._krylov.iterations - before
+            failure = self._krylov.failure
+        except PETSc.Error as error:
+            failure = _last_words(error)
+            if (
+                first
+                and settings.options
+                and error.ierr in (_PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT)
+            ):
+                raise InputError(f"solver.petsc: PETSc refuses the options: {failure}") from None
+        self._failures.append(f"{self.rung.description} did not converge ({failure})")
+        return None
+
+    def _patience(self) -> int:
+        """About the iterations that cost as much as the next rung would."""
+        across = self._size.rows ** (1 / self._size.dimension)
+        return int(100 + 0.5 * across if self._size.dimension == 2 else 100 + 12 * across)
+
+
+def _last_words(error: Exception) -> str:
+    lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
+    return " ".join(line for line in lines if line and "() " not in line)[:300] or str(error)[:300]

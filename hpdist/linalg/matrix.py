@@ -1,0 +1,44 @@
+"""A preallocated distributed block matrix, filled from arrays."""
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.linalg.petsc import PETSc
+from hpdist.parallel.team import Team
+
+
+class BlockMatrix:
+    """Each rank holds consecutive rows of `block` × `block` entries. Call `destroy` when done."""
+
+    def __init__(self, team: Team, block: int, local: Array, remote: Array, scalar: bool) -> None:
+        """`local` and `remote` count each row's blocks in this rank's columns and in others'.
+
+        With `scalar` the entries are stored one by one, as some preconditioners need.
+        """
+        self.block, size = block, (len(local) * block, None)
+        counts = [np.asarray(count, PETSc.IntType) for count in (local, remote)]
+        create = PETSc.Mat().createBAIJ
+        if scalar or block == 1:
+            create, counts = PETSc.Mat().createAIJ, [np.repeat(c * block, block) for c in counts]
+        self.petsc = create((size, size), block, tuple(counts) if len(local) else 0, comm=team.comm)
+        self.petsc.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+
+    def insert(self, rows: Array, columns: Array, values: Array) -> None:
+        """values[i, r, j, c] couples component r of rows[i] to component c of columns[i, j].
+
+        Rows must be this rank's own. Ascending columns are much quicker.
+        """
+        if len(rows):
+            self.petsc.setValuesBlockedRCV(
+                rows.astype(PETSc.IntType).reshape(-1, 1),
+                columns.astype(PETSc.IntType),
+                values.reshape(len(rows), -1),
+            )
+
+    def finish(self) -> None:
+        """Collective, after the last `insert`."""
+        self.petsc.assemble()
+
+    def destroy(self) -> None:
+        """Collective. Garbage collection would do it out of step across ranks."""
+        self.petsc.destroy()

@@ -1,0 +1,80 @@
+"""Importing PETSc, and its options database."""
+
+import contextlib
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+import petsc4py
+
+from hpdist.errors import InputError
+from hpdist.parallel.mpi import MPI
+
+# MPI must be up first, so that mpi4py owns it. The command line is not PETSc's to read.
+assert MPI.Is_initialized()
+petsc4py.init(["hpdist", "-no_signal_handler"])
+PETSc: Any = petsc4py.PETSc
+
+
+def has_package(name: str) -> bool:
+    """Whether this PETSc was built with an external package, such as mumps or hypre."""
+    return bool(PETSc.Sys.hasExternalPackage(name))
+
+
+def describe() -> dict[str, Any]:
+    """The build's version, scalar type and packages."""
+    return {
+        "version": ".".join(map(str, PETSc.Sys.getVersion())),
+        "scalar": PETSc.ScalarType.__name__,
+        "packages": [name for name in ("mumps", "superlu_dist", "hypre") if has_package(name)],
+        "ranks": PETSc.COMM_WORLD.getSize(),
+    }
+
+
+def parse_options(text: str) -> dict[str, str]:
+    """`-name value -flag` as {name: value, flag: ""}."""
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"solver.petsc: {error}") from None
+    options: dict[str, str] = {}
+    name = None
+    for word in words:
+        if word.startswith("-") and word[1:2].isalpha():
+            name = word[1:].lower()
+            options[name] = ""
+        elif name is None:
+            raise InputError(f"solver.petsc: '{word}' follows no option; options begin with '-'")
+        else:
+            options[name], name = word, None
+    return options
+
+
+def ambient_options() -> dict[str, str]:
+    """What PETSC_OPTIONS, .petscrc or the calling program has set."""
+    return {name: value or "" for name, value in PETSc.Options().getAll().items()}
+
+
+@contextlib.contextmanager
+def using_options(options: dict[str, str]) -> Iterator[None]:
+    """Set options for a while. PETSc reads those of inner solvers as late as the first solve."""
+    database, before = PETSc.Options(), ambient_options()
+    for name, value in options.items():
+        database.setValue(name, value or None)
+    try:
+        yield
+    finally:
+        for name in options:
+            if name in before:
+                database.setValue(name, before[name] or None)
+            else:
+                database.delValue(name)
+
+
+@contextlib.contextmanager
+def without_options() -> Iterator[None]:
+    """Hide the ambient options for a while."""
+    with using_options(ambient_options()):
+        for name in ambient_options():
+            PETSc.Options().delValue(name)
+        yield

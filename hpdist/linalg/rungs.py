@@ -1,0 +1,109 @@
+"""The ladder of linear solvers, from the cheapest to the surest."""
+
+from dataclasses import dataclass
+
+from hpdist.linalg.petsc import has_package
+
+LOW_ORDER = 2
+# Past this many bytes of matrix per rank, the first rung factors the low-order matrix instead.
+LEAN_ABOVE = 6e8
+
+
+@dataclass(frozen=True)
+class Size:
+    """What the memory that a rung needs depends on."""
+
+    dimension: int
+    block: int
+    rows: float  # block rows, on all ranks
+    entries: float  # blocks, on all ranks
+    ranks: int
+
+    @property
+    def matrix_bytes(self) -> float:
+        """On all ranks."""
+        return self.entries * (8 * self.block**2 + 4)
+
+    @property
+    def low_share(self) -> float:
+        """The low-order matrix's size over the matrix's."""
+        return min((12 if self.dimension == 2 else 20) * 1.2 * self.rows / self.entries, 1.0)
+
+
+@dataclass(frozen=True)
+class Rung:
+    """PETSc options, and the matrix that they precondition with."""
+
+    name: str
+    description: str
+    options: str
+    low_order: bool = False
+    copies: float = 2.3  # of that matrix, which the preconditioner holds
+    factors: bool = False  # whether it also holds a complete LU
+    scalar: bool = False  # whether it needs entries stored one by one
+
+    def bytes_needed(self, size: Size) -> float:
+        """Beyond the system's own matrix, on all ranks."""
+        share = size.low_share if self.low_order else 1.0
+        total = (self.copies + self.low_order) * share * size.matrix_bytes
+        total += 8 * size.rows * size.block * (210 if "gmres" in self.options else 16)
+        if self.factors:  # nested dissection, with separators as thick as a stencil
+            width = share * size.entries / size.rows
+            fill = 16 * width if size.dimension == 2 else 6 * (size.rows * width**2) ** (1 / 3)
+            total += 12 * size.block**2 * size.rows * fill
+        return total
+
+
+def _complete_lu() -> str:
+    for package in ("mumps", "superlu_dist"):
+        if has_package(package):
+            return f"-pc_type lu -pc_factor_mat_solver_type {package} -mat_mumps_icntl_14 100"
+    # PETSc's own LU is serial, so each rank factors its part and a generous overlap.
+    return "-pc_type asm -pc_asm_overlap 3 -sub_pc_type lu -sub_pc_factor_mat_ordering_type nd"
+
+
+def _multigrid(dimension: int) -> str:
+    if has_package("hypre"):
+        return (
+            "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS "
+            "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 "
+            f"-pc_hypre_boomeramg_strong_threshold {0.25 * (dimension - 1)}"
+        )
+    return "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
+
+
+def ladder(size: Size, preset: str | None) -> list[Rung]:
+    """The rungs to try in turn, from `preset` if one is named."""
+    ilu = "-ksp_type bcgs -pc_type asm -sub_pc_type ilu"
+    gmres = "-ksp_type gmres -ksp_gmres_restart 200 -ksp_gmres_cgs_refinement_type refine_ifneeded"
+    levels = 4 - size.dimension
+    fill = f"-sub_pc_factor_levels {levels} -sub_pc_factor_mat_ordering_type rcm -pc_asm_overlap {levels}"
+    lu = _complete_lu()
+    firsts = {
+        "ilu": Rung("ilu", "BiCGSTAB with ASM/ILU(0)", ilu),
+        "lean": Rung("lean", "BiCGSTAB with ASM/ILU(0) of the low-order matrix", ilu, True),
+        "multigrid": Rung(
+            "multigrid",
+            "BiCGSTAB with multigrid on the low-order matrix",
+            f"-ksp_type bcgs {_multigrid(size.dimension)}",
+            low_order=True,
+            copies=4.0,
+            scalar=True,
+        ),
+    }
+    large = size.matrix_bytes / size.ranks > LEAN_ABOVE
+    rungs = [
+        firsts.get(preset or "", firsts["lean" if large else "ilu"]),
+        Rung("fill", f"BiCGSTAB with ASM/ILU({levels})", f"{ilu} {fill}", copies=6.0),
+        Rung(
+            "low-order-lu",
+            "GMRES with an LU of the low-order matrix",
+            f"{gmres} {lu}",
+            True,
+            2,
+            True,
+        ),
+        Rung("direct", "an LU of the matrix", f"{gmres} {lu}", factors=True),
+    ]
+    names = [rung.name for rung in rungs]
+    return rungs[names.index(preset) if preset in names else 0 :]

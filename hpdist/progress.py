@@ -1,0 +1,80 @@
+"""Timing a pass's phases, and telling whoever watches."""
+
+import contextlib
+import sys
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+class Observer:
+    """Is told how a run goes. This one ignores it all; subclass it to show something."""
+
+    def started(self, title: str, ranks: int, history: list[dict[str, Any]]) -> None:
+        """A run begins, after the passes in `history` if it is resumed."""
+
+    def phase(self, name: str) -> None:
+        """A phase of the current pass begins."""
+
+    def residual(self, iteration: int, relative: float) -> None:
+        """The Krylov solver has made a step."""
+
+    def finished_pass(self, number: int, record: dict[str, Any]) -> None:
+        """A pass is solved, estimated and saved."""
+
+    def note(self, message: str) -> None:
+        """Something that the user should know."""
+
+    def ended(self, summary: dict[str, Any]) -> None:
+        """The run is over; `summary` is that of `hpdist info --json`."""
+
+
+class Warner(Observer):
+    """The Python API's default: silent, but for warnings and for ending short of the tolerance."""
+
+    def note(self, message: str) -> None:
+        if message.startswith("warning: "):
+            warnings.warn(message.removeprefix("warning: "), stacklevel=2)
+        elif message.startswith("compiling"):
+            print(f"hpdist: {message}", file=sys.stderr, flush=True)
+
+    def ended(self, summary: dict[str, Any]) -> None:
+        if summary["status"] not in ("converged", "completed"):
+            warnings.warn(f"hpdist {summary['status']}: {summary['message']}", stacklevel=3)
+
+
+class Stopwatch:
+    """Seconds per phase. A phase inside another is not counted twice.
+
+    `check` is called collectively at safe points, and raises to end the run.
+    """
+
+    def __init__(self, observer: Observer, check: Callable[[], None] = lambda: None) -> None:
+        self.observer, self.check = observer, check
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._open = [("", False)]
+        self._begun = self._since = time.perf_counter()
+
+    def _book(self) -> None:
+        now = time.perf_counter()
+        self.seconds[self._open[-1][0]] += now - self._since
+        self._since = now
+
+    @contextlib.contextmanager
+    def phase(self, name: str, absorbing: bool = False) -> Iterator[None]:
+        """Time a block. An `absorbing` phase counts the phases inside it as its own."""
+        self._book()
+        self._open.append(self._open[-1] if self._open[-1][1] else (name, absorbing))
+        self.observer.phase(self._open[-1][0])
+        yield
+        self._book()
+        self._open.pop()
+        if self._open[-1][0]:
+            self.observer.phase(self._open[-1][0])
+
+    def lap(self, names: Sequence[str]) -> dict[str, float]:
+        """The seconds so far in each named phase, and in all."""
+        self._book()
+        return {name: self.seconds[name] for name in names} | {"total": self._since - self._begun}

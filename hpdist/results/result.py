@@ -1,0 +1,93 @@
+"""What `solve` and `open_result` return."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpdist.arrays import Array
+from hpdist.collocation.solution import Solution
+from hpdist.errors import InputError
+from hpdist.geometry.domain import Domain
+from hpdist.geometry.shape import Shape
+from hpdist.parallel.team import Team
+from hpdist.results.layout import node_fields
+from hpdist.results.read import read_result
+from hpdist.results.write import write_result
+
+
+class Result:
+    """A solution and its history. From a parallel solve, each rank holds its share of the nodes."""
+
+    def __init__(self, solution: Solution, shape: Shape, summary: dict[str, Any]) -> None:
+        self.solution, self.domain, self.summary = solution, Domain(shape), summary
+
+    @property
+    def status(self) -> str:
+        """`converged`, `completed`, `stopped`, `interrupted`, `running` or `failed`."""
+        return str(self.summary["status"])
+
+    @property
+    def message(self) -> str:
+        """Why the run ended."""
+        return str(self.summary["message"])
+
+    @property
+    def passes(self) -> list[dict[str, Any]]:
+        """One record per pass, as in `hpdist info --json`."""
+        return list(self.summary["passes"])
+
+    @property
+    def kept(self) -> dict[str, Any]:
+        """The record of the pass that this result holds."""
+        return self.passes[int(self.summary["kept_pass"])]
+
+    @property
+    def probes(self) -> dict[str, dict[str, float]]:
+        """Every field at each probe."""
+        return dict(self.summary["probes"])
+
+    @property
+    def points(self) -> Array:
+        """(N, d) this rank's nodes."""
+        return np.array(self.solution.nodes["point"])
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """The values at `points`, with `spacing`, `order`, `indicator` and `estimated_error`."""
+        return node_fields(self.solution)
+
+    def sample(self, points: ArrayLike) -> dict[str, Array]:
+        """Every physical field at (N, d) points; NaN, with a warning, outside the body.
+
+        After a parallel solve all ranks must call this, each with its own points or with none.
+        """
+        d = self.domain.dimension
+        with self.solution.team.agreeing():
+            where = np.array(points, float, ndmin=2) if np.size(points) else np.empty((0, d))
+            if where.ndim != 2 or where.shape[1] != d:
+                raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
+        inside = np.isfinite(where).all(axis=1)
+        inside[inside] = self.domain.contains(where[inside])
+        fields = {name: np.full(len(where), np.nan) for name in self.solution.fields}
+        for name, values in self.solution.sample(where[inside]).items():
+            fields[name][inside] = values
+        if not inside.all():
+            message = f"{(~inside).sum()} of {len(where)} points lie outside the body and give nan"
+            warnings.warn(message, stacklevel=2)
+        return fields
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result file, replacing any that is there. Collective."""
+        write_result(Path(path), self.solution, self.domain.shape, lambda: self.summary)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}: {self.message}; {self.kept['nodes']:,} nodes>"
+
+
+def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:
+    """Read a result file: whole on this process, or shared among the ranks of `comm`."""
+    return Result(*read_result(Team.alone() if comm is None else Team.private(comm), Path(path)))

@@ -1,0 +1,1 @@
+"""A whole run: its passes, its limits and its checkpoints."""

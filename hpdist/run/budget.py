@@ -1,0 +1,134 @@
+"""How many nodes a pass may have, by the user's limit and by the memory that the job has."""
+
+import numpy as np
+
+from hpdist.adapt.strategy import History, Strategy
+from hpdist.arrays import Array
+from hpdist.errors import InputError, LimitReached
+from hpdist.linalg.ladder import Ladder
+from hpdist.linalg.rungs import Size
+from hpdist.nodes.cells import TooManyNodes
+from hpdist.nodes.place import Sizing, place_nodes
+from hpdist.nodes.records import row_sizes
+from hpdist.parallel.memory import room_per_rank
+from hpdist.rbffd.basis import stencil_size, stencil_sizes
+
+# Without `max_nodes`, refinement stops at this many nodes per rank.
+DEFAULT_NODES_PER_RANK = 250_000
+# Besides the matrices: nodes, stencils, fields, and the previous and the best solution.
+_BYTES_PER_NODE = 1500
+_OVERSHOOT = 1.1
+
+
+class Budget:
+    """All methods are collective."""
+
+    def __init__(self, strategy: Strategy, ladder: Ladder) -> None:
+        self._team, self._case, self._ladder = strategy.team, strategy.case, ladder
+        self._strategy = strategy
+        self.max_nodes = self._case.adapt.max_nodes
+
+    def room(self) -> float:
+        """The bytes left to all ranks together."""
+        allowance = self._case.adapt.max_memory_gb
+        return self._team.size * room_per_rank(self._team, allowance and 1e9 * allowance)
+
+    def size_of(self, nodes: Array) -> Size:
+        """The linear system that these nodes give."""
+        problem, rows = self._case.problem, 1 + (nodes["offset"] > 0)
+        widths = np.where(problem.pinned(nodes["condition"]), 1, row_sizes(nodes, nodes["order"]))
+        total, entries = self._team.sum([rows.sum(), (rows * widths).sum()])
+        return Size(problem.dimension, problem.components, total, entries, self._team.size)
+
+    def bytes_for(self, size: Size) -> float:
+        """The predicted peak of a pass on its first rung, beyond what is already in use."""
+        solver = self._ladder.rungs(size)[0].bytes_needed(size)
+        return size.matrix_bytes + solver + _BYTES_PER_NODE * size.rows
+
+    def solver_room(self, size: Size) -> float:
+        """The bytes left for a preconditioner. Raises `LimitReached` if the pass does not fit."""
+        room, needed = self.room(), self.bytes_for(size)
+        if needed > room:
+            raise LimitReached(_too_big(size.rows, needed, room))
+        return room - size.matrix_bytes - _BYTES_PER_NODE * size.rows
+
+    def _bytes_per_node(self, count: float, width: float) -> float:
+        problem = self._case.problem
+        size = Size(problem.dimension, problem.components, count, count * width, self._team.size)
+        return self.bytes_for(size) / count
+
+    def next_limit(self, history: History) -> tuple[float, str]:
+        """The most nodes that the next pass may have, and what sets that limit, in words."""
+        last, problem = history[-1], self._case.problem
+        orders, counts = np.array([[int(m), n] for m, n in last["orders"].items()]).T
+        width = stencil_sizes(orders, problem.dimension) @ counts / last["nodes"]
+        rows_per_node = last["unknowns"] / problem.components / last["nodes"]
+        room = self.room()
+        fitting = 0.8 * room / rows_per_node / self._bytes_per_node(last["nodes"], width)
+        fitting = 0.8 * room / rows_per_node / self._bytes_per_node(max(fitting, 1), width)
+        allowed = self.max_nodes or max(
+            DEFAULT_NODES_PER_RANK * self._team.size, history[0]["nodes"]
+        )
+        if fitting < allowed:
+            return fitting, (
+                f"the memory limit: {room / 1e9:.2g} GB are free, enough for about {fitting:,.0f} "
+                "nodes; give the job more memory or more hosts"
+            )
+        return allowed, f"the node limit, adapt.max_nodes = {allowed:,}; raise it"
+
+    def place_first(self) -> Array:
+        """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
+        case, order = self._case, self._strategy.first_order()
+        room, width = self.room(), stencil_size(order, case.problem.dimension)
+        fitting = room / self._bytes_per_node(1e9, width)
+        limit, sizing = min(self.max_nodes or np.inf, fitting), self._strategy.first()
+        try:
+            nodes = self.place(sizing, limit, case.spacing is None and limit == self.max_nodes)
+        except TooManyNodes as excess:
+            if limit == self.max_nodes:
+                cause = f"about {excess.count:,.0f} nodes, over adapt.max_nodes = {limit:,}"
+            else:
+                cause = _too_big(excess.count, excess.count * room / max(fitting, 1e-9), room)
+            if case.spacing is None and case.adapt.max_spacing is None:
+                raise LimitReached(f"the geometry and the data need {cause}") from None
+            key = "adapt.max_spacing" if case.spacing is None else "discretization.spacing"
+            raise InputError(
+                f"{key}: gives {cause}. The domain is {case.problem.domain.size:g} across: "
+                "is the spacing in the same unit?"
+            ) from None
+        count, least = self._team.sum(len(nodes)), stencil_size(order + 2, case.problem.dimension)
+        if count < least:
+            key = (
+                "adapt.max_nodes"
+                if case.spacing is None and self.max_nodes
+                else "discretization.spacing"
+            )
+            raise InputError(
+                f"{key}: leaves {count} nodes, but order {order} needs at least {least}. "
+                f"The domain is {case.problem.domain.size:g} across"
+            )
+        return nodes
+
+    def place(self, sizing: Sizing, limit: float, fit: bool = True) -> Array:
+        """Nodes, at most a tenth over `limit`: to `fit` it, all spacings are scaled alike."""
+        problem, scale = self._case.problem, 1.0
+        for _ in range(20):
+            try:
+                seed = self._case.discretization.seed
+                nodes = place_nodes(self._team, problem, sizing, seed, 1.3 * limit + 200, scale)
+                count = self._team.sum(len(nodes))
+            except TooManyNodes as excess:
+                count = excess.count
+            if count <= _OVERSHOOT * limit:
+                return nodes
+            if not fit:
+                break
+            scale *= (count / max(limit, 1)) ** (1 / problem.dimension)
+        raise TooManyNodes(count)
+
+
+def _too_big(count: float, needed: float, room: float) -> str:
+    return (
+        f"about {count:,.0f} nodes, which need {needed / 1e9:,.2f} GB of memory "
+        f"where {room / 1e9:,.2f} GB are free"
+    )

@@ -1,0 +1,35 @@
+"""The checks that need the first pass's nodes."""
+
+import numpy as np
+
+from hpdist.errors import InputError
+from hpdist.geometry.shape import Foot
+from hpdist.nodes.cloud import Cloud
+from hpdist.physics.problem import INTERIOR, Problem
+from hpdist.survey.restraint import refuse_free_motion
+
+
+def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
+    """Refuse data that are not finite and a body that is free; returns warnings. Collective."""
+    team, conditions = cloud.team, cloud.nodes["condition"]
+    counts = team.sum(
+        np.bincount(conditions[conditions != INTERIOR], minlength=len(problem.conditions))
+    )
+    with team.agreeing():
+        surveyed = set(problem.classify(boundary).tolist())
+        cautions = problem.operator.cautions(cloud.nodes["point"])
+    unmatched = [
+        f"{condition.key} matches no node: "
+        + (
+            "its part of the boundary is narrower than the spacing"
+            if index in surveyed
+            else "its `on` and `where` select nothing that an earlier entry has not taken"
+        )
+        for index, condition in enumerate(problem.conditions[:-1])
+        if not counts[index]
+    ]
+    try:
+        refuse_free_motion(problem, cloud)
+    except InputError as error:
+        raise InputError(". ".join([str(error), *unmatched])) from None
+    return [f"warning: {text}" for text in unmatched + max(team.gather(cautions))]

@@ -1,0 +1,1 @@
+"""Verification, benchmarks and figures. Run them through the scripts one folder up."""
