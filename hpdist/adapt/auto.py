@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hpdist.adapt.fields import NodalSizing, grade, nearest_allowed, neighborhood_means
-from hpdist.adapt.model import GROW, SHRINK, ErrorModel
+from hpdist.adapt.model import GROW, ErrorModel
 from hpdist.adapt.strategy import History, Strategy, Verdict, bisect
 from hpdist.adapt.trust import calibrate, judge
 from hpdist.arrays import Array
@@ -14,9 +14,13 @@ from hpdist.errors import LimitReached
 from hpdist.nodes.place import Sizing
 
 # Each refinement aims at this fraction of the tolerance, with at most this many times the nodes.
-_AIM = 0.5
-_GROWTH = 3.5
+import os
+E=lambda k,v: float(os.environ.get('K'+k,v))
+_AIM = E('A',0.7)
+_GROWTH = E('G',4)
 _SMOOTHING = {2: 16, 3: 24}
+_SPREAD = {2: 1.2, 3: 0.87}  # those neighbours' deviation along one axis, in spacings
+_HIGHEST_WHEN_STEEP = {2: 6, 3: 4}
 _SINGULAR = 0.45
 # In 3D, one-sided stencils past order 4 are noisy, and pay only at tolerances below this.
 _ONE_SIDED_BELOW = 3e-7
@@ -38,10 +42,13 @@ class Auto(Strategy):
         """Order 2 is poor in bending, and orders past 4 are unstable at tractions in 3D."""
         if self._tractions:
             return range(4, 9 if self.dimension == 2 else 5, 2)
-        return range(2, 9 if self.dimension == 2 else 7, 2)
+        if self.dimension == 3:
+            return range(2, 7, 2)
+        return range(2, 11 if self.settings.tolerance < E('10',1e-7) else 9, 2)
 
     def first_order(self) -> int:
-        wanted = 6 if self.dimension == 2 and self.settings.tolerance < 1e-6 else 4
+        digits = -np.log10(self.settings.tolerance)
+        wanted = np.clip(digits - 1, 4, 8) if self.dimension == 2 else 4
         return self.case.discretization.order or int(nearest_allowed(np.array(wanted), self.orders))
 
     def residual_target(self, history: History, right: float, start: float) -> float:
@@ -50,6 +57,10 @@ class Auto(Strategy):
             return start * min(1e-6, 1e-2 * self.settings.tolerance**0.75)
         gain = _AIM * self.settings.tolerance / max(history[-1]["estimated_error"], 1e-300)
         return start * 3e-4 * float(np.clip(gain, 1e-3, 1.0))
+
+    def wants_influence(self, estimate: float) -> bool:
+        """In 3D, refining every sharp edge is dear, and under tractions few of them matter."""
+        return self.dimension == 3 and self._tractions and estimate > 0.3 * self.settings.tolerance
 
     def annotate(self, solution: Solution, previous: Solution | None, history: History) -> None:
         calibrate(solution, previous, history)
@@ -68,8 +79,10 @@ class Auto(Strategy):
         choices = self._choices(solution, model)
         spacing = nodes["spacing"]
         most = np.minimum(self.survey.clip(nodes["point"], GROW * spacing) / spacing, GROW)
-        least = np.minimum(np.maximum(SHRINK[d], self.survey.finest / spacing), most)
-        power = 2 * d - 2
+        if history[-1]['estimated_error'] < 10 * self.settings.tolerance:
+            most = np.minimum(most, 1.0)  # so near the goal, coarsening undoes more than it saves
+        least = np.minimum(np.maximum(model.least_shrink(), self.survey.finest / spacing), most)
+        power = 2 if team.any(solution.measures["influence"].any()) else 2 * d - 2
 
         def norm(errors: Array, shrink: Array | float) -> float:
             """Stands for the global error, which many small local ones add up to."""
@@ -105,25 +118,38 @@ class Auto(Strategy):
         for lower in choices[::-1]:  # grading may have left room for a lower order
             enough = (lower < orders) & (model.error(shrink, lower) <= np.exp(level))
             orders = np.where(enough, lower, orders)
-        everyone = np.ones(len(nodes), bool)
-        orders = neighborhood_means(cloud, orders[:, None], everyone, _SMOOTHING[d])[:, 0]
-        orders = np.minimum(orders, choices[-1])
+        fresh = shrink * spacing
+        columns = np.column_stack([orders, fresh, fresh**2])
+        means = neighborhood_means(cloud, columns, np.ones(len(nodes), bool), _SMOOTHING[d]).T
+        slope = np.sqrt(np.maximum(means[2] - means[1] ** 2, 0)) / (_SPREAD[d] * spacing)
+        orders = np.minimum(means[0], choices[-1])
+        # A wide stencil on steeply graded nodes is lopsided, and its estimate is noise.
+        steep = (d == 3) & (slope > E('S',.1))
+        orders[steep] = np.minimum(orders[steep], _HIGHEST_WHEN_STEEP[d])
         return NodalSizing(
             cloud, shrink * spacing, orders, self.orders, (d + 2, 1), self.survey.clip
         )
 
     def _model(self, solution: Solution) -> ErrorModel:
-        nodes, measures = solution.nodes, solution.measures
-        scale = max(self.team.largest(measures["residual"]), 1e-300)
-        squares = (
-            np.column_stack([measures["residual"], measures["coarse_residual"]]) / scale
-        ) ** 2
+        team, nodes, d = self.team, solution.nodes, self.dimension
+        columns = np.column_stack([solution.measures[k] for k in ("residual", "coarse_residual", "influence")])
         counted = ~self.case.problem.pinned(nodes["condition"])
-        means = neighborhood_means(solution.cloud, squares, counted, _SMOOTHING[self.dimension])
-        errors, coarse = np.sqrt(means.T + 1e-40)
-        errors /= max(self.team.largest(errors), 1e-20)
-        decay = np.clip(np.sqrt(means[:, 0] + 1e-40) / coarse, 0.005, 1.0)
-        return ErrorModel(self.dimension, nodes["order"], errors, decay)
+        columns[:, :2] /= team.largest(columns[:, :2]) or 1.0
+        errors, coarse, influence = np.sqrt(neighborhood_means(solution.cloud, columns**2, counted, _SMOOTHING[d]).T + 1e-60)
+        decay = np.clip(errors / coarse, 0.005, 1.0)
+        errors *= np.hypot(influence, E('L',.03))
+        errors /= team.largest(errors)
+        # A slow decay also marks a smooth feature that is not resolved yet. Singularities lie on
+        # the boundary, or else show by errors that stand out.
+        outer = self._depth(nodes) < 3
+        smoothness = np.clip(np.log(decay / 0.7) / np.log(0.2 / 0.7), 0, 1)
+        smoothness[~outer & (errors < 0.1)] = 1.0
+        decay[~outer] = np.minimum(decay[~outer], 0.25)
+        return ErrorModel(d, nodes["order"], errors, decay, outer & (smoothness < 1) & (errors > 0.03), smoothness)
+
+    def _depth(self, nodes: Array) -> Array:
+        """The distance to the boundary, in spacings."""
+        return -self.case.problem.domain.distance(nodes["point"]) / nodes["spacing"]
 
     def _choices(self, solution: Solution, model: ErrorModel) -> list[Array]:
         """Per node: the allowed order below its own, its own, and the one above, where stable."""
@@ -133,6 +159,5 @@ class Auto(Strategy):
         # Order 2's errors have one sign and add up, so it is kept for where nothing does better.
         lowest, highest = np.where(model.decay > _SINGULAR, 0, four), np.full(len(nodes), last)
         if self.dimension == 3 and self.settings.tolerance > _ONE_SIDED_BELOW:
-            depth = -self.case.problem.domain.distance(nodes["point"])
-            highest[depth < 3 * nodes["spacing"]] = four
+            highest[self._depth(nodes) < E("D",3)] = four
         return [self.orders[np.clip(place + step, lowest, highest)] for step in (-1, 0, 1)]

@@ -29,7 +29,7 @@ class Survey:
         self._top = 1.6 * self.base
         with team.agreeing():
             features, self.boundary = survey_geometry(domain, self._top)
-            loads = survey_data(case.problem, case.adapt.tolerance)
+            loads = survey_data(case.problem, self.boundary, case.adapt.tolerance)
         self._cones = merge(domain.dimension, [features, loads], self._top)
         self._tree = build_tree(self._cones.points)
 

@@ -11,6 +11,8 @@ from hpdist.nodes.cloud import Cloud
 from hpdist.physics.problem import Problem
 from hpdist.rbffd.basis import lowest_order
 
+_OUTLIER = 30
+
 
 class Residuals(NamedTuple):
     """f − L u on a cloud."""
@@ -19,21 +21,35 @@ class Residuals(NamedTuple):
     indicator: Array  # (N,) η, in the user's units; 0 at pinned nodes
     gradients: Array  # (N, d, c)
 
-    def sizes(self, cloud: Cloud) -> Array:
-        """(N,) the larger of each node's scaled residuals."""
-        lengths = length(self.rows)
-        return np.maximum(lengths[cloud.rows], lengths[cloud.rows + cloud.doubled])
+
+def per_node(cloud: Cloud, rows: Array) -> Array:
+    """(N,) the larger length of each node's row and its fictitious node's."""
+    lengths = length(rows)
+    return np.maximum(lengths[cloud.rows], lengths[cloud.rows + cloud.doubled])
 
 
 def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
-    """At order m + 2, from `values` on all of the cloud's points."""
-    nodes = cloud.nodes
-    stencils = (cloud.hubs, nodes["hub"], nodes["order"] + 2)
-    found = differentiate(cloud, values, nodes["point"], stencils, problem.derivatives, phs)
-    for order in np.unique(nodes["order"]):
-        rows = nodes["order"] == order
-        refuse_singular(found[rows, 0, 0], nodes["point"][rows], order + 2)
-    return _residuals(problem, cloud, values, found)
+    """At order m + 2, from `values` on all of the cloud's points. Collective."""
+    team, nodes, points, orders = cloud.team, cloud.nodes, cloud.nodes["point"], cloud.nodes["order"] + 2
+    with team.agreeing():
+        found = differentiate(cloud, values, points, (cloud.hubs, nodes["hub"], orders), problem.derivatives, phs)
+        residuals = _residuals(problem, cloud, values, found)
+    # Now and then a one-sided stencil is nearly singular, and its residual is noise. A larger
+    # stencil then gives a far smaller one, which it does not where the error is real.
+    sizes = np.nan_to_num(per_node(cloud, residuals.rows) + 0 * found[:, 1, 0], nan=np.inf)
+    usual = team.sum(sizes[np.isfinite(sizes)].sum()) / team.sum(len(sizes))
+    rows = np.flatnonzero(sizes > _OUTLIER * usual)
+    with team.agreeing():
+        if len(rows):
+            stencils = (cloud.hubs[rows], nodes["hub"][rows], orders[rows])
+            second = found.copy()
+            second[rows] = differentiate(cloud, values, points[rows], stencils, problem.derivatives, phs, 1.5)
+            better = per_node(cloud, _residuals(problem, cloud, values, second).rows) < sizes / 4
+            found[better] = second[better]
+            residuals = _residuals(problem, cloud, values, found) if better.any() else residuals
+        for order in np.unique(orders):
+            refuse_singular(found[orders == order, 1, 0], points[orders == order], order)
+    return residuals
 
 
 def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: Array) -> Array:
@@ -50,7 +66,7 @@ def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: A
     found[rows] = differentiate(
         cloud, values, points, (rows, points, orders[rows]), problem.derivatives, 3
     )
-    sizes = _residuals(problem, cloud, values, np.nan_to_num(found)).sizes(cloud)
+    sizes = per_node(cloud, _residuals(problem, cloud, values, np.nan_to_num(found)).rows)
     return np.where(able, sizes, 0.3 * nodes["spacing"] * np.abs(gradients).max(axis=(1, 2)))
 
 

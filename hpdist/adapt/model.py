@@ -8,7 +8,9 @@ from hpdist.arrays import Array
 from hpdist.rbffd.basis import stencil_sizes
 
 # Limits on the change of spacing in one pass.
-SHRINK, GROW = {2: 0.2, 3: 0.3}, 1.5
+import os
+E=lambda k,v: float(os.environ.get('K'+k,v))
+SHRINK, GROW = {2: 0.2, 3: 0.3}, E('R',2)
 
 
 def node_cost(orders: Array, dimension: int) -> Array:
@@ -29,11 +31,16 @@ class ErrorModel:
     orders: Array
     errors: Array  # ε, smoothed
     decay: Array  # ρ
+    singular: Array
+    smoothness: Array  # from 0 at a singularity to 1
+
+    def least_shrink(self) -> Array:
+        """Smooth features converge far faster than predicted once resolved, so they go gently."""
+        return np.where(self.singular, SHRINK[self.dimension], E('K',0.4))
 
     def rate(self, orders: Array) -> Array:
         """The exponent of the spacing."""
-        smooth = np.clip(np.log(self.decay / 0.7) / np.log(0.2 / 0.7), 0, 1)
-        return 1 + smooth * orders
+        return 1 + self.smoothness * orders
 
     def error(self, shrink: Array | float, orders: Array) -> Array:
         """At `shrink` times the spacing."""

@@ -52,6 +52,10 @@ class Strategy:
         """The linear solve's goal, from the norms of the right side and the guess's residual."""
         return min(1e-10 * right, 1e-3 * start)
 
+    def wants_influence(self, estimate: float) -> bool:
+        """Whether a pass with this estimate should also find where its error comes from."""
+        return False
+
     def annotate(self, solution: Solution, previous: Solution | None, history: History) -> None:
         """Add to the latest pass's record whatever `judge` will need, also after a resume."""
 

@@ -12,6 +12,8 @@ _WITNESSES = 150
 # Stalled: this many passes in a row have not brought the estimate below this share of its best.
 _STALL_PASSES, _STALL_SHARE = 5, 0.7
 _ROUND_OFF = 1e-11
+# Two passes' errors are unrelated, so their difference is usually somewhat larger than either.
+_SCATTER = 1.3
 
 
 def calibrate(solution: Solution, previous: Solution | None, history: History) -> None:
@@ -26,7 +28,7 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
         before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
         record["change"] = _change(solution, previous)
         record["underestimate"] = record["change"] / max(before, 1e-14)
-    factor = max(1.0, *(past.get("underestimate", 1.0) for past in history[-2:]))
+    factor = max(1.0, *(past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]))
     record["estimated_error"] *= factor
     solution.measures["estimated_error"] *= factor
 

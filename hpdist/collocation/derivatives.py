@@ -17,6 +17,7 @@ def differentiate(
     stencils: tuple[Array, Array, Array],
     derivatives: tuple[Derivative, ...],
     phs: int,
+    widening: float = 1.0,
 ) -> Array:
     """(T, D, c) from `values` on all of the cloud's points; NaN where a stencil is singular.
 
@@ -29,7 +30,7 @@ def differentiate(
         members = np.flatnonzero(orders == order)
         members = members[np.argsort(labels[members], kind="stable")]
         starts = np.append(np.flatnonzero(np.diff(labels[members], prepend=-1)), len(members))
-        size = min(stencil_size(order, cloud.dimension), len(cloud.points))
+        size = min(int(widening * stencil_size(order, cloud.dimension)), len(cloud.points))
         for part in chunks(len(starts) - 1, _CHUNK_ENTRIES // size):
             spans, own = starts[part.start : part.stop + 1], centers[members[starts[part]]]
             rows = members[spans[0] : spans[-1]]

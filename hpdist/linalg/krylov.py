@@ -75,7 +75,7 @@ class Krylov:
             step.destroy()
 
     def _iterate(
-        self, right: Any, solution: Any, reduction: float, limit: int, hasty: bool
+        self, right: Any, solution: Any, reduction: float, limit: int, hasty: bool, transposed: bool = False
     ) -> None:
         first, best = 0.0, math.inf
         interruption: list[Interrupted] = []
@@ -101,7 +101,7 @@ class Krylov:
         self._ksp.setTolerances(max_it=limit + 1)
         self._ksp.setConvergenceTest(judge)
         with self._quietly():
-            self._ksp.solve(right, solution)
+            (self._ksp.solveTranspose if transposed else self._ksp.solve)(right, solution)
         self.iterations += self._ksp.getIterationNumber()
         if interruption:
             raise interruption[0]
@@ -109,6 +109,14 @@ class Krylov:
         if reason < 0:
             name = next((name for name in dir(_Reason) if getattr(_Reason, name) == reason), reason)
             self.failure = f"{name} after {self._ksp.getIterationNumber()} iterations"
+
+    def solve_transposed(self, right: Any, solution: Any, reduction: float, limit: int) -> bool:
+        """A rough solution for the transposed matrix, if the preconditioner can be transposed."""
+        try:
+            self._iterate(right, solution, reduction, limit, False, transposed=True)
+        except PETSc.Error:
+            return False
+        return bool(self._ksp.getConvergedReason() > 0)
 
     def destroy(self) -> None:
         """Free the preconditioner."""

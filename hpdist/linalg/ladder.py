@@ -144,10 +144,19 @@ class LinearSystem:
                 f"{self._failures[-1]}; going on with {self.rung.description}"
             )
 
+    def solve_transposed(self, right: Array, reduction: float, limit: int) -> Array | None:
+        """After a `solve`, and on its rung alone; None if that does not converge."""
+        assert self._krylov is not None
+        with self._vectors(right, np.zeros_like(right)) as (source, solution):
+            if self._krylov.solve_transposed(source, solution, reduction, limit):
+                return np.array(solution.array).reshape(right.shape)
+        return None
+
     def _try_rung(self, right: object, solution: object, target: float) -> int | None:
         settings, first = self._settings, self._left[0] == 0
         hasty = len(self._left) > 1 and not (first and settings.chosen_by_user)
-        limit = min(settings.max_iterations, self._patience()) if hasty else settings.max_iterations
+        patience = self._size.patience if first else max(self._size.patience, 600)
+        limit = min(settings.max_iterations, patience) if hasty else settings.max_iterations
         try:
             if self._krylov is None:
                 if self.rung.low_order:
@@ -171,10 +180,6 @@ class LinearSystem:
         self._failures.append(f"{self.rung.description} did not converge ({failure})")
         return None
 
-    def _patience(self) -> int:
-        """About the iterations that cost as much as the next rung would."""
-        across = self._size.rows ** (1 / self._size.dimension)
-        return int(100 + 0.5 * across if self._size.dimension == 2 else 100 + 12 * across)
 
 
 def _last_words(error: Exception) -> str:

@@ -18,11 +18,17 @@ class Size:
     rows: float  # block rows, on all ranks
     entries: float  # blocks, on all ranks
     ranks: int
+    thickness: float  # of the body, in nodes
 
     @property
     def matrix_bytes(self) -> float:
         """On all ranks."""
         return self.entries * (8 * self.block**2 + 4)
+
+    @property
+    def patience(self) -> int:
+        """About the ILU iterations that cost as much as an LU of the low-order matrix."""
+        return int(150 + self.thickness / 2 if self.dimension == 2 else 70 + self.thickness**3 / 150)
 
     @property
     def low_share(self) -> float:
@@ -49,7 +55,7 @@ class Rung:
         total += 8 * size.rows * size.block * (210 if "gmres" in self.options else 16)
         if self.factors:  # nested dissection, with separators as thick as a stencil
             width = share * size.entries / size.rows
-            fill = 16 * width if size.dimension == 2 else 6 * (size.rows * width**2) ** (1 / 3)
+            fill = 16 * width if size.dimension == 2 else 6 * size.thickness * width ** (2 / 3)
             total += 12 * size.block**2 * size.rows * fill
         return total
 
@@ -57,7 +63,7 @@ class Rung:
 def _complete_lu() -> str:
     for package in ("mumps", "superlu_dist"):
         if has_package(package):
-            return f"-pc_type lu -pc_factor_mat_solver_type {package} -mat_mumps_icntl_14 100"
+            return f"-pc_type lu -pc_factor_mat_solver_type {package} -mat_mumps_icntl_14 100 -mat_mumps_icntl_7 3"
     # PETSc's own LU is serial, so each rank factors its part and a generous overlap.
     return "-pc_type asm -pc_asm_overlap 3 -sub_pc_type lu -sub_pc_factor_mat_ordering_type nd"
 
@@ -94,15 +100,8 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     large = size.matrix_bytes / size.ranks > LEAN_ABOVE
     rungs = [
         firsts.get(preset or "", firsts["lean" if large else "ilu"]),
+        Rung("low-order-lu", "GMRES with an LU of the low-order matrix", f"{gmres} {lu}", True, 2, True),
         Rung("fill", f"BiCGSTAB with ASM/ILU({levels})", f"{ilu} {fill}", copies=6.0),
-        Rung(
-            "low-order-lu",
-            "GMRES with an LU of the low-order matrix",
-            f"{gmres} {lu}",
-            True,
-            2,
-            True,
-        ),
         Rung("direct", "an LU of the matrix", f"{gmres} {lu}", factors=True),
     ]
     names = [rung.name for rung in rungs]

@@ -21,6 +21,7 @@ NODE_DATASETS = {
 MEASURE_DATASETS = {
     "indicator": "fields/indicator",
     "estimated_error": "fields/estimated_error",
+    "influence": "state/influence",
     "residual": "state/residual",
     "coarse_residual": "state/coarse_residual",
 }

@@ -11,6 +11,7 @@ from hpdist.nodes.cells import TooManyNodes
 from hpdist.nodes.place import Sizing, place_nodes
 from hpdist.nodes.records import row_sizes
 from hpdist.parallel.memory import room_per_rank
+from hpdist.physics.problem import INTERIOR
 from hpdist.rbffd.basis import stencil_size, stencil_sizes
 
 # Without `max_nodes`, refinement stops at this many nodes per rank.
@@ -37,8 +38,10 @@ class Budget:
         """The linear system that these nodes give."""
         problem, rows = self._case.problem, 1 + (nodes["offset"] > 0)
         widths = np.where(problem.pinned(nodes["condition"]), 1, row_sizes(nodes, nodes["order"]))
-        total, entries = self._team.sum([rows.sum(), (rows * widths).sum()])
-        return Size(problem.dimension, problem.components, total, entries, self._team.size)
+        outer = (nodes["condition"] != INTERIOR).sum()
+        total, entries, count, outer = self._team.sum([rows.sum(), (rows * widths).sum(), len(nodes), outer])
+        thickness = 1.5 * problem.dimension * count / max(outer, 1)
+        return Size(problem.dimension, problem.components, total, entries, self._team.size, thickness)
 
     def bytes_for(self, size: Size) -> float:
         """The predicted peak of a pass on its first rung, beyond what is already in use."""
@@ -54,7 +57,7 @@ class Budget:
 
     def _bytes_per_node(self, count: float, width: float) -> float:
         problem = self._case.problem
-        size = Size(problem.dimension, problem.components, count, count * width, self._team.size)
+        size = Size(problem.dimension, problem.components, count, count * width, self._team.size, count ** (1 / problem.dimension))
         return self.bytes_for(size) / count
 
     def next_limit(self, history: History) -> tuple[float, str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdist.adapt.imex import coarse_residuals, imex
+from hpdist.adapt.estimate import estimate
 from hpdist.adapt.strategy import History, Strategy
 from hpdist.arrays import length
 from hpdist.case.case import Case
@@ -49,35 +49,17 @@ def solve_pass(
             )
             values, iterations = system.solve(right, guess, max(target, ladder.atol))
         with watch.phase("estimate"):
-            extended = cloud.extend(values)
-            with team.agreeing():
-                residuals = imex(problem, cloud, extended, phs)
-                coarse = coarse_residuals(problem, cloud, extended, residuals.gradients)
-                derived = problem.operator.fields(cloud.nodes["point"], residuals.gradients)
-            # The smooth part of a rough residual, which decides the error, is about 1/√N of it.
-            target = 0.1 * team.norm(residuals.rows) / np.sqrt(cloud.total)
-            with watch.phase("correction"):
-                correction, further = system.solve(residuals.rows, np.zeros_like(values), target)
+            measures, gradients, further = estimate(strategy, cloud, system, values, watch)
         rung = system.rung.name
 
     with watch.phase("estimate"):
-        values, correction = values[cloud.rows], correction[cloud.rows]
-        scale = team.largest(length(values)) or 1.0
-        measures = {
-            "indicator": residuals.indicator,
-            "estimated_error": length(correction) / scale,
-            "residual": residuals.sizes(cloud),
-            "coarse_residual": coarse,
-        }
+        with team.agreeing():
+            derived = problem.operator.fields(cloud.nodes["point"], gradients)
         unknowns = problem.operator.unknown_names
-        fields = dict(zip(unknowns, values.T.copy(), strict=True)) | derived
+        fields = dict(zip(unknowns, values[cloud.rows].T.copy(), strict=True)) | derived
         solution = Solution(team, cloud.partition, cloud.nodes, phs, unknowns, fields, measures)
-        record = _describe(case, cloud, solution) | {
-            "solver": rung,
-            "ksp_iterations": iterations,
-            "correction_iterations": further,
-        }
-    return solution, record
+        solver = {"solver": rung, "ksp_iterations": iterations, "correction_iterations": further}
+        return solution, _describe(case, cloud, solution) | solver
 
 
 def _describe(case: Case, cloud: Cloud, solution: Solution) -> dict[str, Any]:

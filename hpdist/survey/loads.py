@@ -1,33 +1,62 @@
 """The spacing that the data need, so that no source or load can slip between the nodes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from hpdist.arrays import Array, format_point, unit
 from hpdist.errors import InputError
 from hpdist.geometry.domain import Domain
-from hpdist.physics.data import Data
+from hpdist.geometry.shape import Foot
+from hpdist.physics.data import Data, Sites
 from hpdist.physics.problem import Problem
 from hpdist.survey.cones import Cones, merge
 from hpdist.survey.features import enclosing_cube
-from hpdist.survey.zoom import Reading, zoom
+from hpdist.survey.zoom import Reading, Zoom
 
 # Cubes read exhaustively, by the set's dimension. Callables have no bounds, so they get more.
 _BUDGET = {1: 1024, 2: 2**13, 3: 2**15}
 _BUDGET_FOR_CALLABLES = {1: 2**16, 2: 2**19, 3: 2**20}
 
 
-def survey_data(problem: Problem, tolerance: float) -> Cones:
+def survey_data(problem: Problem, boundary: Foot, tolerance: float) -> Cones:
     """Where the source, the coefficients, the conditions or their `where` change quickly."""
-    inside = _survey_volume(problem, tolerance)
-    for data in problem.operator.differentiated:
-        if data.constant is None:
-            _refuse_jumps(problem.domain, data, inside)
-    on_boundary = [
-        _survey_boundary(problem, shape, entry, tolerance)
-        for shape in range(len(problem.domain.primitives))
-        for entry in range(len(problem.conditions))
+    domain, zooms = problem.domain, []
+    if data := _varying(problem.volume_data):
+        zooms.append((data, _zoom_volume(problem, data, tolerance)))
+    for entry, condition in enumerate(problem.conditions):
+        if data := _varying([condition.where, *condition.data]):
+            for shape in range(len(domain.primitives)):
+                zooms.append((data, _zoom_boundary(problem, data, shape, entry, tolerance)))
+    # A load far weaker than the strongest need not be resolved. Coefficients always are.
+    effects = _effects(problem, boundary) if zooms else {}
+    weights = [np.array([effects.get(d, 0.0) for d in data]) / domain.size**zoom.measure for data, zoom in zooms]
+    strongest = max((float((w * z.mass).max()) for w, (_, z) in zip(weights, zooms, strict=True)), default=0.0)
+    pieces = [
+        zoom.cones(1e-3 * tolerance * strongest / np.where(weight > 0, weight, np.inf))
+        for weight, (_, zoom) in zip(weights, zooms, strict=True)
     ]
-    return merge(problem.dimension, [inside, *on_boundary])
+    cones = merge(problem.dimension, pieces)
+    for coefficient in _varying(problem.operator.differentiated):
+        _refuse_jumps(domain, coefficient, cones)
+    return cones
+
+
+def _varying(data: Iterable[Data | None]) -> list[Data]:
+    return [datum for datum in data if datum is not None and datum.constant is None]
+
+
+def _effects(problem: Problem, boundary: Foot) -> dict[Data, float]:
+    """Roughly the change of the solution for a unit change of each load."""
+    size, inward = problem.domain.size, problem.domain.tolerance * boundary.normals
+    points = (boundary.points - inward)[:: 1 + len(inward) // 16]
+    scale = problem.interior_rows(Sites(points, np.zeros_like(points), np.full(len(points), 1e-3 * size)))[1]
+    compliance = 1e6 / float(scale.mean())
+    effects = dict.fromkeys(problem.operator.source, compliance)
+    for condition in problem.conditions:
+        effects |= dict.fromkeys([*condition.values, *condition.ambient], 1.0)
+        effects |= dict.fromkeys([*condition.loads, condition.pressure], compliance / size)
+    return effects
 
 
 def _budget(data: list[Data], measure: int) -> int:
@@ -45,11 +74,8 @@ def _read(data: list[Data], points: Array, normals: Array, lower: Array, upper: 
     return Reading(points, normals, np.where(np.isfinite(values), values, np.nan), ranges)
 
 
-def _survey_volume(problem: Problem, tolerance: float) -> Cones:
+def _zoom_volume(problem: Problem, data: list[Data], tolerance: float) -> Zoom:
     domain, d = problem.domain, problem.dimension
-    data = [datum for datum in problem.volume_data if datum.constant is None]
-    if not data:
-        return merge(d, [])
 
     def read(centers: Array, size: float) -> Reading:
         reading = _read(
@@ -61,23 +87,19 @@ def _survey_volume(problem: Problem, tolerance: float) -> Cones:
     def meets(centers: Array, size: float) -> Array:
         return domain.distance(centers) <= size * np.sqrt(d) / 2
 
-    return zoom(enclosing_cube(domain), meets, read, d, _budget(data, d), tolerance)
+    return Zoom(enclosing_cube(domain), meets, read, d, _budget(data, d), tolerance)
 
 
-def _survey_boundary(problem: Problem, shape: int, entry: int, tolerance: float) -> Cones:
+def _zoom_boundary(problem: Problem, data: list[Data], shape: int, entry: int, tolerance: float) -> Zoom:
     domain, d, condition = problem.domain, problem.dimension, problem.conditions[entry]
     primitive, where = domain.primitives[shape], condition.where
-    # Data that vary only with the normal are resolved along with the geometry.
-    data = [datum for datum in (where, *condition.data) if datum and datum.constant is None]
-    if not data:
-        return merge(d, [])
 
     def read(centers: Array, size: float) -> Reading:
         foot, real = domain.project(shape, centers, np.full(len(centers), domain.size))
         reach = size * np.where(np.abs(foot.normals) == 1, 0.0, 0.75)
         reading = _read(data, foot.points, foot.normals, foot.points - reach, foot.points + reach)
         applies = real.copy()
-        applies[real] = problem.classify(type(foot)(*(column[real] for column in foot))) == entry
+        applies[real] = problem.classify(Foot(*(column[real] for column in foot))) == entry
         possible = real & condition.on_parts(foot)
         for column, datum in zip(reading.values.T, data, strict=True):
             if datum is where:
@@ -95,7 +117,7 @@ def _survey_boundary(problem: Problem, shape: int, entry: int, tolerance: float)
         return near
 
     cube = enclosing_cube(domain, primitive)
-    return zoom(cube, meets, read, d - 1, _budget(data, d - 1), tolerance)
+    return Zoom(cube, meets, read, d - 1, _budget(data, d - 1), tolerance)
 
 
 def _refuse_jumps(domain: Domain, data: Data, rough: Cones) -> None:
