@@ -9,7 +9,7 @@ from hpdist.nodes.cloud import Cloud
 from hpdist.rbffd.kdtree import lowest_cone
 
 # The steepest that the spacing may grow, |∇h|, by dimension.
-GRADING = {2: float(__import__('os').environ.get('KG2',.15)), 3: float(__import__('os').environ.get('KG3',.22))}
+GRADING = {2: 0.15, 3: 0.22}
 _CHUNK = 2**14
 
 

@@ -1,6 +1,5 @@
 """The first pass's spacing, and the ceiling that the geometry and the data put on later ones."""
 
-
 import numpy as np
 
 from hpdist.adapt.fields import GRADING

@@ -30,9 +30,16 @@ def per_node(cloud: Cloud, rows: Array) -> Array:
 
 def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
     """At order m + 2, from `values` on all of the cloud's points. Collective."""
-    team, nodes, points, orders = cloud.team, cloud.nodes, cloud.nodes["point"], cloud.nodes["order"] + 2
+    team, nodes, points, orders = (
+        cloud.team,
+        cloud.nodes,
+        cloud.nodes["point"],
+        cloud.nodes["order"] + 2,
+    )
     with team.agreeing():
-        found = differentiate(cloud, values, points, (cloud.hubs, nodes["hub"], orders), problem.derivatives, phs)
+        found = differentiate(
+            cloud, values, points, (cloud.hubs, nodes["hub"], orders), problem.derivatives, phs
+        )
         residuals = _residuals(problem, cloud, values, found)
     # Now and then a one-sided stencil is nearly singular, and its residual is noise. A larger
     # stencil then gives a far smaller one, which it does not where the error is real.
@@ -43,8 +50,10 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
         if len(rows):
             stencils = (cloud.hubs[rows], nodes["hub"][rows], orders[rows])
             second = found.copy()
-            second[rows] = differentiate(cloud, values, points[rows], stencils, problem.derivatives, phs, 1.5)
-            better = per_node(cloud, _residuals(problem, cloud, values, second).rows) < sizes / 4
+            second[rows] = differentiate(
+                cloud, values, points[rows], stencils, problem.derivatives, phs, 1.5
+            )
+            better = per_node(cloud, _residuals(problem, cloud, values, second).rows) < sizes / 3
             found[better] = second[better]
             residuals = _residuals(problem, cloud, values, found) if better.any() else residuals
         for order in np.unique(orders):

@@ -8,15 +8,13 @@ from hpdist.arrays import Array
 from hpdist.rbffd.basis import stencil_sizes
 
 # Limits on the change of spacing in one pass.
-import os
-E=lambda k,v: float(os.environ.get('K'+k,v))
-SHRINK, GROW = {2: 0.2, 3: 0.3}, E('R',2)
+SHRINK, GROW = {2: 0.2, 3: 0.3}, 2
 
 
 def node_cost(orders: Array, dimension: int) -> Array:
     """Relative time per node: placing it, its matrix row, and its two factorisations."""
     sizes = stencil_sizes(np.asarray(orders), dimension)
-    return 10 + 0.6 * sizes + 20 * (sizes / 70) ** 3
+    return 30 + 0.6 * sizes + 20 * (sizes / 70) ** 3
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class ErrorModel:
 
     def least_shrink(self) -> Array:
         """Smooth features converge far faster than predicted once resolved, so they go gently."""
-        return np.where(self.singular, SHRINK[self.dimension], E('K',0.4))
+        return np.where(self.singular, SHRINK[self.dimension], 0.4)
 
     def rate(self, orders: Array) -> Array:
         """The exponent of the spacing."""

@@ -12,6 +12,8 @@ _WITNESSES = 150
 # Stalled: this many passes in a row have not brought the estimate below this share of its best.
 _STALL_PASSES, _STALL_SHARE = 5, 0.7
 _ROUND_OFF = 1e-11
+# Between these ratios ε(m)/ε(m − 2), a pass goes from smooth to singular.
+SINGULAR_DECAY = (0.25, 0.5)
 # Two passes' errors are unrelated, so their difference is usually somewhat larger than either.
 _SCATTER = 1.3
 
@@ -24,13 +26,28 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
     """
     record = history[-1]
     record["raw_estimate"], record["underestimate"] = record["estimated_error"], 1.0
+    record["decay"] = _decay(solution)
     if previous is not None:
         before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
         record["change"] = _change(solution, previous)
         record["underestimate"] = record["change"] / max(before, 1e-14)
-    factor = max(1.0, *(past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]))
+    factor = max(
+        float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))),
+        *(past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]),
+    )
     record["estimated_error"] *= factor
     solution.measures["estimated_error"] *= factor
+
+
+def _decay(solution: Solution) -> float:
+    """ε(m)/ε(m − 2) where ε is largest."""
+    team, fine, coarse = (
+        solution.team,
+        solution.measures["residual"],
+        solution.measures["coarse_residual"],
+    )
+    worst = fine > 0.2 * team.largest(fine)
+    return team.norm(fine[worst]) / max(team.norm(coarse[worst]), 1e-300)
 
 
 def _change(solution: Solution, previous: Solution) -> float:

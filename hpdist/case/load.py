@@ -25,7 +25,19 @@ from hpdist.textfile import decode, read_bytes
 MAX_BYTES = 2**20
 MAX_PARAMETERS = 1000
 EQUATIONS: dict[str, Any] = {"poisson": Poisson, "elasticity": Elasticity}
-_TABLES = ["title", "parameters", "shapes", "domain", "equation", "boundary", "exact", "discretization", "adapt", "solver", "probes"]
+_TABLES = [
+    "title",
+    "parameters",
+    "shapes",
+    "domain",
+    "equation",
+    "boundary",
+    "exact",
+    "discretization",
+    "adapt",
+    "solver",
+    "probes",
+]
 
 
 def load_case(

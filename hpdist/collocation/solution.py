@@ -39,29 +39,34 @@ class Solution:
     def sample(self, points: Array) -> dict[str, Array]:
         """Every field at this rank's points, interpolated at the local order. Collective."""
         names = [name for name in self.fields if name != "von_mises"]
-        values = self._interpolate(points, names, shared=False)
+        values = self._interpolate(points, names)
         fields = dict(zip(names, values.T.copy(), strict=True))
         return fields | ({"von_mises": von_mises(fields)} if len(names) < len(self.fields) else {})
 
     def unknowns_at(self, points: Array) -> Array:
         """(N, c) at this rank's points, interpolated as `sample` does. Collective."""
-        return self._interpolate(points, self.unknowns, shared=False)
+        return self._interpolate(points, self.unknowns)
 
-    def carry(self, points: Array) -> Array:
-        """The unknowns at this rank's points, as a starting guess. Collective."""
-        return self._interpolate(points, self.unknowns, shared=True)
+    def carry(self, cloud: Cloud) -> Array:
+        """The unknowns at a new cloud's own points, as a starting guess. Collective."""
+        targets = cloud.points[: cloud.owned, : cloud.dimension]
+        return self._interpolate(cloud.nodes["point"][cloud.parents], self.unknowns, targets)
 
-    def _interpolate(self, points: Array, names: list[str], shared: bool) -> Array:
-        """With `shared`, points near one node, or from order 6 one hub, share its stencil."""
+    def _interpolate(self, points: Array, names: list[str], beside: Array | None = None) -> Array:
+        """At `points` or, more cheaply, at targets `beside` them.
+
+        Those share the stencil of the node nearest their point or, from order 6, of its hub.
+        """
         cloud = self.cloud
         values = cloud.extend(self.columns(names))
         orders, hubs = cloud.extend(self.nodes["order"]), cloud.extend(self.nodes["hub"])
 
-        def answer(targets: Array) -> Array:
-            closest = cloud.stencils(targets, 1)[:, 0]
+        def answer(rows: Array) -> Array:
+            targets = rows[:, -cloud.dimension :]
+            closest = cloud.stencils(rows[:, : cloud.dimension], 1)[:, 0]
             own = orders[closest]
             labels, centers = np.arange(len(targets)), targets
-            if shared:
+            if beside is not None:
                 grouped = (own >= 6) & (closest < cloud.owned)
                 labels = closest.astype(np.int64)
                 labels[grouped] = cloud.hubs[closest[grouped]]
@@ -72,4 +77,4 @@ class Solution:
             found = differentiate(cloud, values, targets, (labels, centers, own), value, self.phs)
             return np.where(np.isfinite(found[:, 0]), found[:, 0], values[closest])
 
-        return cloud.ask(points, answer)
+        return cloud.ask(points if beside is None else np.hstack([points, beside]), answer)

@@ -75,7 +75,13 @@ class Krylov:
             step.destroy()
 
     def _iterate(
-        self, right: Any, solution: Any, reduction: float, limit: int, hasty: bool, transposed: bool = False
+        self,
+        right: Any,
+        solution: Any,
+        reduction: float,
+        limit: int,
+        hasty: bool,
+        transposed: bool = False,
     ) -> None:
         first, best = 0.0, math.inf
         interruption: list[Interrupted] = []

@@ -181,7 +181,6 @@ class LinearSystem:
         return None
 
 
-
 def _last_words(error: Exception) -> str:
     lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
     return " ".join(line for line in lines if line and "() " not in line)[:300] or str(error)[:300]

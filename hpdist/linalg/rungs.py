@@ -28,7 +28,9 @@ class Size:
     @property
     def patience(self) -> int:
         """About the ILU iterations that cost as much as an LU of the low-order matrix."""
-        return int(150 + self.thickness / 2 if self.dimension == 2 else 70 + self.thickness**3 / 150)
+        return int(
+            150 + self.thickness / 2 if self.dimension == 2 else 70 + self.thickness**3 / 150
+        )
 
     @property
     def low_share(self) -> float:
@@ -100,7 +102,14 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     large = size.matrix_bytes / size.ranks > LEAN_ABOVE
     rungs = [
         firsts.get(preset or "", firsts["lean" if large else "ilu"]),
-        Rung("low-order-lu", "GMRES with an LU of the low-order matrix", f"{gmres} {lu}", True, 2, True),
+        Rung(
+            "low-order-lu",
+            "GMRES with an LU of the low-order matrix",
+            f"{gmres} {lu}",
+            True,
+            2,
+            True,
+        ),
         Rung("fill", f"BiCGSTAB with ASM/ILU({levels})", f"{ilu} {fill}", copies=6.0),
         Rung("direct", "an LU of the matrix", f"{gmres} {lu}", factors=True),
     ]

@@ -15,7 +15,7 @@ from hpdist.physics.problem import Problem
 # A boundary that is denser than the interior makes traction conditions unstable.
 _RADII = {2: (1.15, 0.82), 3: (1.12, 1.0)}
 # How far, in spacings, a stencil can reach across a gap.
-_WALL_REACH = 6.0
+_WALL_REACH = {2: 16.0, 3: 9.0}
 # A fictitious node takes the first of these distances, in spacings, at which it has room.
 _OFFSETS = (0.5, 0.33, 0.2, 0.1, 0.04, 0.01)
 
@@ -90,7 +90,7 @@ def choose_boundary(
 def look_outward(domain: Domain, nodes: Array, pinned: Array) -> None:
     """Set each boundary node's `gap`, and the `offset` of a flux node's fictitious node."""
     points, normals, spacing = nodes["point"].copy(), nodes["normal"].copy(), nodes["spacing"]
-    gaps = domain.ray_length(points, normals, _WALL_REACH * spacing, inward=False)
+    gaps = domain.ray_length(points, normals, _WALL_REACH[domain.dimension] * spacing, inward=False)
     nodes["gap"] = np.where(np.isfinite(gaps), gaps, 0.0)
     rows = np.flatnonzero(~pinned)
     for fraction in _OFFSETS:

@@ -78,7 +78,7 @@ class Cloud:
         return self.stencils(centers, max(min(count, len(self.points)), 1))
 
     def ask(self, points: Array, answer: Callable[[Array], Array]) -> Array:
-        """Send points to the ranks that own their places, and collect one row each. Collective."""
+        """Send rows that begin with a point to its owner, and collect the answers. Collective."""
         route = self.team.route(self.partition.owners(points))
         return route.back(answer(route.forward(points)))
 

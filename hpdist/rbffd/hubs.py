@@ -7,36 +7,55 @@ it among the nodes nearest the stencil's centre removes most of that cost.
 import numpy as np
 
 from hpdist.arrays import Array, in_space
-from hpdist.jit import kernel
-from hpdist.rbffd.kdtree import bound, split_at
+from hpdist.jit import kernel, step
+from hpdist.rbffd.kdtree import bound, split_at, squared_distance
+
+
+@step
+def _is_compact(
+    coordinates: Array, members: Array, start: int, spacing: Array, radius: float, hub: Array
+) -> bool:
+    """Write a group's centroid to `hub`; returns whether all lie within `radius` spacings of it."""
+    for axis in range(3):
+        hub[axis] = 0.0
+        for i in range(len(members)):
+            hub[axis] += coordinates[axis, start + i] / len(members)
+    for i in range(len(members)):
+        square = squared_distance(coordinates, start + i, hub[0], hub[1], hub[2])
+        if square > (radius * spacing[members[i]]) ** 2:
+            return False
+    return True
 
 
 @kernel
 def _group(
-    coordinates: Array, index: Array, spans: Array, sizes: Array, spacing: Array, hubs: Array
+    coordinates: Array,
+    index: Array,
+    spans: Array,
+    sizes: Array,
+    radii: Array,
+    spacing: Array,
+    hubs: Array,
 ) -> None:
-    stack, box = np.empty((128, 2), np.int64), np.empty(6)
+    stack, box, hub = np.empty((128, 2), np.int64), np.empty(6), np.empty(3)
     for family in range(len(spans) - 1):
         stack[0, 0], stack[0, 1], depth = spans[family], spans[family + 1], 1
         size = sizes[family]
         while depth:
             depth -= 1
             start, end = stack[depth, 0], stack[depth, 1]
-            axis, count = bound(coordinates, start, end, box), end - start
-            widest = 1.1 * np.sqrt(size) * spacing[index[start]]
-            if count > size or box[axis + 3] - box[axis] > widest:
-                parts = max((count + size - 1) // size, 2)
-                middle = start + count * (parts // 2) // parts
-                split_at(coordinates, index, start, end, middle, axis)
-                stack[depth, 1], stack[depth + 1, 0], stack[depth + 1, 1] = middle, middle, end
-                depth += 2
+            count, members = end - start, index[start:end]
+            if count <= size and _is_compact(
+                coordinates, members, start, spacing, radii[family], hub
+            ):
+                for member in members:
+                    hubs[member, 0], hubs[member, 1], hubs[member, 2] = hub[0], hub[1], hub[2]
                 continue
-            for axis in range(3):
-                total = 0.0
-                for i in range(start, end):
-                    total += coordinates[axis, i]
-                for i in range(start, end):
-                    hubs[index[i], axis] = total / count
+            parts = max((count + size - 1) // size, 2)
+            middle = start + count * (parts // 2) // parts
+            split_at(coordinates, index, start, end, middle, bound(coordinates, start, end, box))
+            stack[depth, 1], stack[depth + 1, 0], stack[depth + 1, 1] = middle, middle, end
+            depth += 2
 
 
 def find_hubs(points: Array, spacing: Array, families: Array, sizes: Array) -> Array:
@@ -49,6 +68,7 @@ def find_hubs(points: Array, spacing: Array, families: Array, sizes: Array) -> A
         index,
         np.append(starts, len(points)),
         sizes[index[starts]].astype(np.int64),
+        (0.8 if points.shape[1] == 2 else 0.95) * sizes[index[starts]] ** (1 / points.shape[1]),
         np.array(spacing, float),
         hubs,
     )

@@ -39,9 +39,13 @@ class Budget:
         problem, rows = self._case.problem, 1 + (nodes["offset"] > 0)
         widths = np.where(problem.pinned(nodes["condition"]), 1, row_sizes(nodes, nodes["order"]))
         outer = (nodes["condition"] != INTERIOR).sum()
-        total, entries, count, outer = self._team.sum([rows.sum(), (rows * widths).sum(), len(nodes), outer])
+        total, entries, count, outer = self._team.sum(
+            [rows.sum(), (rows * widths).sum(), len(nodes), outer]
+        )
         thickness = 1.5 * problem.dimension * count / max(outer, 1)
-        return Size(problem.dimension, problem.components, total, entries, self._team.size, thickness)
+        return Size(
+            problem.dimension, problem.components, total, entries, self._team.size, thickness
+        )
 
     def bytes_for(self, size: Size) -> float:
         """The predicted peak of a pass on its first rung, beyond what is already in use."""
@@ -57,7 +61,14 @@ class Budget:
 
     def _bytes_per_node(self, count: float, width: float) -> float:
         problem = self._case.problem
-        size = Size(problem.dimension, problem.components, count, count * width, self._team.size, count ** (1 / problem.dimension))
+        size = Size(
+            problem.dimension,
+            problem.components,
+            count,
+            count * width,
+            self._team.size,
+            count ** (1 / problem.dimension),
+        )
         return self.bytes_for(size) / count
 
     def next_limit(self, history: History) -> tuple[float, str]:

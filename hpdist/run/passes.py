@@ -31,7 +31,7 @@ def solve_pass(
     with watch.phase("transfer"):
         carried = np.zeros((cloud.owned, problem.components))
         if previous is not None:
-            carried = previous.carry(cloud.points[: cloud.owned, : cloud.dimension])
+            carried = previous.carry(cloud)
     with watch.phase("weights"):
         assembler = Assembler(problem, cloud, phs, watch)
         system = LinearSystem(team, ladder, assembler.matrix, size, room, watch)
@@ -74,6 +74,7 @@ def _describe(case: Case, cloud: Cloud, solution: Solution) -> dict[str, Any]:
         "indicator_max": team.largest(solution.measures["indicator"]),
         "estimated_error": team.largest(solution.measures["estimated_error"]),
         **_true_errors(case, solution),
+        "residual_norm": team.norm(solution.measures["residual"]),
         "cost": sum(costs),
         "imbalance": max(costs) * team.size / sum(costs),
     }

@@ -30,8 +30,13 @@ def survey_data(problem: Problem, boundary: Foot, tolerance: float) -> Cones:
                 zooms.append((data, _zoom_boundary(problem, data, shape, entry, tolerance)))
     # A load far weaker than the strongest need not be resolved. Coefficients always are.
     effects = _effects(problem, boundary) if zooms else {}
-    weights = [np.array([effects.get(d, 0.0) for d in data]) / domain.size**zoom.measure for data, zoom in zooms]
-    strongest = max((float((w * z.mass).max()) for w, (_, z) in zip(weights, zooms, strict=True)), default=0.0)
+    weights = [
+        np.array([effects.get(d, 0.0) for d in data]) / domain.size**zoom.measure
+        for data, zoom in zooms
+    ]
+    strongest = max(
+        (float((w * z.mass).max()) for w, (_, z) in zip(weights, zooms, strict=True)), default=0.0
+    )
     pieces = [
         zoom.cones(1e-3 * tolerance * strongest / np.where(weight > 0, weight, np.inf))
         for weight, (_, zoom) in zip(weights, zooms, strict=True)
@@ -50,7 +55,9 @@ def _effects(problem: Problem, boundary: Foot) -> dict[Data, float]:
     """Roughly the change of the solution for a unit change of each load."""
     size, inward = problem.domain.size, problem.domain.tolerance * boundary.normals
     points = (boundary.points - inward)[:: 1 + len(inward) // 16]
-    scale = problem.interior_rows(Sites(points, np.zeros_like(points), np.full(len(points), 1e-3 * size)))[1]
+    scale = problem.interior_rows(
+        Sites(points, np.zeros_like(points), np.full(len(points), 1e-3 * size))
+    )[1]
     compliance = 1e6 / float(scale.mean())
     effects = dict.fromkeys(problem.operator.source, compliance)
     for condition in problem.conditions:
@@ -90,7 +97,9 @@ def _zoom_volume(problem: Problem, data: list[Data], tolerance: float) -> Zoom:
     return Zoom(enclosing_cube(domain), meets, read, d, _budget(data, d), tolerance)
 
 
-def _zoom_boundary(problem: Problem, data: list[Data], shape: int, entry: int, tolerance: float) -> Zoom:
+def _zoom_boundary(
+    problem: Problem, data: list[Data], shape: int, entry: int, tolerance: float
+) -> Zoom:
     domain, d, condition = problem.domain, problem.dimension, problem.conditions[entry]
     primitive, where = domain.primitives[shape], condition.where
 
