@@ -92,7 +92,7 @@ class Auto(Strategy):
             return np.maximum(shrink, least), orders
 
         goal = norm(model.errors, 1.0) * min(
-            _AIM * self.settings.tolerance / history[-1]["estimated_error"], 0.6
+            _AIM * self.settings.tolerance / max(history[-1]["estimated_error"], 1e-300), 0.6
         )
 
         def overshoots(level: float) -> bool:

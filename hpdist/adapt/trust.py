@@ -76,24 +76,23 @@ def judge(history: History, settings: Adapt) -> Verdict | None:
             "converged",
             f"the estimated error {estimates[-1]:.1e} meets the tolerance {tolerance:g}",
         )
-    if met and "resolved" in last:
-        return Verdict(
-            "stopped",
-            "the nodes are too far apart for the geometry or the loads, so the estimate cannot be "
-            "trusted; raise adapt.max_nodes or lower adapt.min_spacing",
-        )
     if len(history) > settings.max_passes:
         return Verdict(
             "stopped", f"reached the pass limit, adapt.max_passes = {settings.max_passes}; raise it"
         )
     recent = [r["estimated_error"] for r in history if r.get("tolerance", tolerance) == tolerance]
     patience = 2 if last.get("at_finest") or min(estimates) < _ROUND_OFF else _STALL_PASSES
-    if len(recent) > patience and min(recent[-patience:]) > _STALL_SHARE * min(recent[:-patience]):
+    if len(recent) > patience and min(recent[-patience:]) >= _STALL_SHARE * min(recent[:-patience]):
         return Verdict("stopped", _why_stalled(history, settings))
     return None
 
 
 def _why_stalled(history: History, settings: Adapt) -> str:
+    if not history[-1].get("resolved", True):
+        return (
+            "the nodes are too far apart for the geometry or the loads, so the estimate cannot be "
+            "trusted; raise adapt.max_nodes or lower adapt.min_spacing"
+        )
     if min(record["estimated_error"] for record in history) < _ROUND_OFF:
         return "reached the round-off limit of double precision; loosen adapt.tolerance"
     if history[-1].get("at_finest"):

@@ -98,7 +98,7 @@ class Case:
         spots = (lattice(4, domain.dimension) + np.pi / 10) / 4
         points = domain.lower + spots * (domain.upper - domain.lower)
         probes = Sites(points, unit(spots - 0.5), np.ones(len(points)))
-        parts = {
+        parts: dict[str, Any] = {
             "domain": self.shape.describe(),
             "equation": [
                 problem.operator.form(),
@@ -109,6 +109,8 @@ class Case:
                 for c in problem.conditions
             ],
         }
+        first = self.discretization.model_dump(exclude={"spacing"})
+        parts["discretization"] = [first, self.spacing and self.spacing.fingerprint(probes)]
         return {
             name: hashlib.sha256(json.dumps(part, default=np.ndarray.tolist).encode()).hexdigest()
             for name, part in parts.items()

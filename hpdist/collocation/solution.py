@@ -36,10 +36,13 @@ class Solution:
         """(N, len(names))."""
         return np.column_stack([self.fields[name] for name in names])
 
-    def sample(self, points: Array) -> dict[str, Array]:
-        """Every field at this rank's points, interpolated at the local order. Collective."""
+    def sample(self, points: Array, quick: bool = False) -> dict[str, Array]:
+        """Every field at this rank's points, interpolated at the local order. Collective.
+
+        With `quick`, for pictures, nearby points share a stencil.
+        """
         names = [name for name in self.fields if name != "von_mises"]
-        values = self._interpolate(points, names)
+        values = self._interpolate(points, names, points if quick else None)
         fields = dict(zip(names, values.T.copy(), strict=True))
         return fields | ({"von_mises": von_mises(fields)} if len(names) < len(self.fields) else {})
 

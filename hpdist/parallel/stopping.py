@@ -8,10 +8,12 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpdist.errors import Interrupted
-from hpdist.parallel.team import Team
+
+if TYPE_CHECKING:  # signals are caught before MPI starts
+    from hpdist.parallel.team import Team
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
@@ -20,8 +22,12 @@ class Stop:
     """Whether the run should end early."""
 
     def __init__(self, time_limit: float | None = None) -> None:
-        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
-        self._signal = 0
+        self._begun, self._signal = time.monotonic(), 0
+        self.allow(time_limit)
+
+    def allow(self, seconds: float | None) -> None:
+        """Set the time limit, counted from this object's creation."""
+        self.deadline = math.inf if seconds is None else self._begun + seconds
 
     @contextlib.contextmanager
     def listening(self) -> Iterator["Stop"]:
@@ -40,7 +46,7 @@ class Stop:
             for number, handler in previous.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    def check(self, team: Team, needed: float = 0.0) -> None:
+    def check(self, team: "Team", needed: float = 0.0) -> None:
         """Raise `Interrupted` on all ranks after a signal, or with under `needed` seconds left."""
         number, late = team.max([self._signal, int(time.monotonic() + needed > self.deadline)])
         if number:

@@ -1,1 +1,1 @@
-"""Result files, sampling, export and pictures. Alone imports h5py."""
+"""Result files, sampling and export. Alone imports h5py."""

@@ -78,6 +78,8 @@ class Journal:
     def _resume(self, path: Path) -> None:
         solution, _, summary = read_result(self._team, path)
         changed = [k for k, v in self._fingerprints.items() if summary["fingerprints"][k] != v]
+        if "discretization" in changed and self._case.adapt.strategy != "none":
+            changed.remove("discretization")  # it shapes the first pass alone, which is past
         if changed:
             raise InputError(
                 f"{path}: holds a different problem (its {' and '.join(changed)} differ); choose "

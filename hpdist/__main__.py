@@ -1,0 +1,5 @@
+"""`python -m hpdist`."""
+
+from hpdist.cli.app import main
+
+main()

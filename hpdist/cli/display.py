@@ -1,0 +1,89 @@
+"""Watching a run: flushed lines for a log, and a live status line as well on a terminal."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from hpdist.cli import text
+from hpdist.parallel.launcher import launched
+from hpdist.progress import Observer
+
+_ACTIVITIES = {
+    "nodes": "placing nodes",
+    "neighbors": "finding stencils",
+    "transfer": "carrying the solution over",
+    "weights": "computing weights",
+    "solve": "solving",
+    "estimate": "estimating the error",
+    "correction": "solving for the error",
+    "adapt": "planning the nodes",
+    "write": "writing",
+}
+
+
+def on_terminal() -> bool:
+    """Open MPI gives each rank a terminal of its own, so there mpirun's output decides."""
+    if not sys.stdout.isatty() or os.environ.get("TERM", "dumb") == "dumb":
+        return False
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ and launched()[1] == 1:
+        return True
+    return os.path.realpath(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts", "/dev/tty"))
+
+
+class Display(Observer):
+    """Use it in a `with` block. Only rank 0 is ever told anything."""
+
+    def __init__(self, output: Path, tolerance: float | None) -> None:
+        self._output, self._tolerance = output, tolerance
+        self._number, self._activity, self._headed = 0, "", False
+        self._live: Any = None
+
+    def __enter__(self) -> "Display":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live is not None:
+            self._live.stop()
+            self._live = None
+
+    def _say(self, line: str) -> None:
+        if self._live is None:
+            print(line, flush=True)
+        else:
+            self._live.console.print(
+                line, markup=False, highlight=False, emoji=False, soft_wrap=True
+            )
+
+    def started(self, title: str, ranks: int, history: list[dict[str, Any]]) -> None:
+        goal = "" if self._tolerance is None else f", tolerance {self._tolerance:g}"
+        resumed = f", resuming after pass {len(history) - 1}" if history else ""
+        self._say(f"{text.printable(title)}\n{ranks} rank{'s' * (ranks > 1)}{goal}{resumed}")
+        self._number = len(history)
+        if on_terminal():
+            from rich.console import Console
+
+            self._live = Console().status("surveying the geometry and the loads")
+            self._live.start()
+
+    def phase(self, name: str) -> None:
+        self._activity = f"pass {self._number}: {_ACTIVITIES[name]}"
+        if self._live is not None:
+            self._live.update(self._activity)
+
+    def residual(self, iteration: int, relative: float) -> None:
+        if self._live is not None:
+            self._live.update(f"{self._activity}, iteration {iteration}, residual {relative:.1e}")
+
+    def finished_pass(self, number: int, record: dict[str, Any]) -> None:
+        if not self._headed:
+            self._say(f"\n{text.HEADER}")
+        self._say(text.pass_row(number, record))
+        self._number, self._headed = number + 1, True
+
+    def note(self, message: str) -> None:
+        print(f"hpdist: {message}", file=sys.stderr, flush=True)
+
+    def ended(self, summary: dict[str, Any]) -> None:
+        self.__exit__()
+        self._say("\n".join(text.closing(summary, self._output)))

@@ -1,0 +1,137 @@
+"""`hpdist doctor`: each part of the stack is imported and tried, and may fail by itself."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpdist.errors import HpdistError
+from hpdist.parallel.launcher import launched
+
+_CONDA = "conda install -c conda-forge openmpi mpi4py petsc4py 'h5py=*=mpi_openmpi*'"
+
+
+class _Caution(HpdistError):
+    """Runs will work, but could be better."""
+
+
+def _mpi() -> str:
+    mpi = import_module("hpdist.parallel.mpi")
+    mpi.refuse_mismatch()
+    return f"{mpi.library()}; {mpi.MPI.COMM_WORLD.size} rank(s)"
+
+
+def _launcher() -> str:
+    path = shutil.which("mpirun")
+    if path is None:
+        raise _Caution("no mpirun on the PATH, so runs are serial unless srun starts them")
+    version = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=30)
+    theirs, ours = version.stdout + version.stderr, import_module("hpdist.parallel.mpi").library()
+    if bool(re.search("Open ?(MPI|RTE)", theirs)) != ("Open MPI" in ours):
+        raise HpdistError(f"{path} does not belong to mpi4py's MPI, {ours}")
+    return f"{path}, {theirs.strip().splitlines()[0]}"
+
+
+def _petsc() -> str:
+    build, team = import_module("hpdist.linalg.petsc").describe(), _team()
+    if build["scalar"] != "float64":
+        raise HpdistError(f"its scalars are {build['scalar']}; hpdist needs a real double build")
+    if build["ranks"] != team.size:
+        raise HpdistError("it was built against another MPI than mpi4py")
+    found = f"{build['version']} with {', '.join(build['packages']) or 'no external packages'}"
+    if not {"mumps", "superlu_dist"} & set(build["packages"]):
+        raise _Caution(f"{found}; without MUMPS, problems with tractions take more iterations")
+    return found
+
+
+def _hdf5() -> str:
+    hdf5, team = import_module("hpdist.results.hdf5"), _team()
+    found = f"h5py {hdf5.h5py.__version__}, HDF5 {hdf5.h5py.version.hdf5_version}"
+
+    def create() -> Path:
+        path = Path(tempfile.mkdtemp(prefix="hpdist-doctor-", dir="." if team.size > 1 else None))
+        with hdf5.h5py.File(path / "trial.h5", "w") as file:
+            file["ranks"] = np.zeros(team.size)
+        return path / "trial.h5"
+
+    path = team.on_first(create)
+    hdf5.write_rows(team, path, {"ranks": np.ones(1)}, team.rank)
+    team.barrier()
+    with hdf5.h5py.File(path) as file:
+        whole = file["ranks"][()].all()
+    team.barrier()
+    team.on_first(lambda: shutil.rmtree(path.parent))
+    if not whole:
+        raise HpdistError(f"{found}: a trial write lost some ranks' rows")
+    if not hdf5.has_mpi():
+        raise _Caution(f"{found}, without MPI; ranks will write the result in turn")
+    return f"{found}, with MPI-IO"
+
+
+def _blas() -> str:
+    pools = [p for p in import_module("threadpoolctl").threadpool_info() if p["user_api"] == "blas"]
+    found = "; ".join(
+        f"{p['internal_api']} {p['version']}, {p['num_threads']} thread(s)" for p in pools
+    )
+    maps = Path("/proc/self/maps")
+    if not pools or (maps.exists() and "/blas/libblas.so" in maps.read_text()):
+        raise _Caution("the reference BLAS is in use, which makes direct solves slow")
+    if launched()[1] > 1 and any(pool["num_threads"] > 1 for pool in pools):
+        raise _Caution(f"{found}; several threads per rank compete for the cores")
+    return found
+
+
+def _kernels() -> str:
+    return f"numba {import_module('numba').__version__}, cached in {import_module('hpdist.jit').cache_root()}"
+
+
+def _team() -> Any:
+    return import_module("hpdist.parallel.team").Team()
+
+
+_CHECKS: dict[str, tuple[Callable[[], str], str]] = {
+    "mpi4py": (_mpi, f"apt install python3-mpi4py openmpi-bin, or {_CONDA}"),
+    "launcher": (
+        _launcher,
+        "put first on the PATH the mpirun of the MPI that mpi4py was built with",
+    ),
+    "PETSc": (
+        _petsc,
+        f"apt install python3-petsc4py-real and set PETSC_DIR to its folder, or {_CONDA}",
+    ),
+    "HDF5": (_hdf5, f"apt install python3-h5py-mpi, or {_CONDA}"),
+    "BLAS": (
+        _blas,
+        "install OpenBLAS (apt install libopenblas0-pthread) and unset OMP_NUM_THREADS",
+    ),
+    "kernels": (_kernels, "pip install numba; HPDIST_CACHE_DIR names a writable cache folder"),
+}
+
+
+def doctor() -> int:
+    """Returns 1 if runs would fail."""
+    lines, failed = [], False
+    for name, (check, remedy) in _CHECKS.items():
+        try:
+            lines.append(f"ok       {name:<9}{check()}")
+        except Exception as error:
+            harmless = isinstance(error, _Caution)
+            failed |= not harmless
+            lines += [
+                f"{'warning' if harmless else 'FAILED':<9}{name:<9}{error}",
+                f"{'':<18}to mend: {remedy}",
+            ]
+    if launched()[0] == 0:
+        print(
+            *lines,
+            "hpdist cannot run here yet." if failed else "hpdist can run here.",
+            sep="\n",
+            flush=True,
+        )
+    return int(failed)

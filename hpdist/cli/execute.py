@@ -1,0 +1,75 @@
+"""Running a command: the process's set-up, and turning errors into one message and a status."""
+
+import gc
+import os
+import signal
+import sys
+import time
+import traceback
+from importlib import import_module
+from typing import Any
+
+from hpdist.errors import HpdistError
+from hpdist.parallel.launcher import THREAD_VARIABLES, launched, threads_chosen
+from hpdist.parallel.stopping import Stop
+
+_COLLECTIVE = ("run", "check", "doctor")
+_STACK = ("mpi4py", "petsc4py", "h5py")
+
+
+def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
+    """Call a function of `hpdist.cli`; returns the exit status."""
+    if not threads_chosen():
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    if function == "run":
+        # A signal may come while the libraries load, or after the last pass.
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        with Stop().listening() as stop:
+            return _guarded(module, function, (*arguments, stop), debug)
+    return _guarded(module, function, arguments, debug)
+
+
+def _guarded(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
+    rank, size = launched()
+    rendezvous = None
+    try:
+        gc.disable()  # imports make many objects and no garbage
+        if size > 1 and function != "doctor":
+            import_module("hpdist.parallel.mpi").refuse_mismatch()
+            rendezvous = import_module("hpdist.parallel.failure").Rendezvous()
+        command = getattr(import_module(f"hpdist.cli.{module}"), function)
+        gc.freeze()
+        gc.enable()
+        status = command(*arguments) if rank == 0 or function in _COLLECTIVE else 0
+        sys.stdout.flush()
+        return int(status or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (Exception, KeyboardInterrupt) as error:
+        status = 75 if isinstance(error, KeyboardInterrupt) else getattr(error, "exit_status", 1)
+        text = (traceback.format_exc() if debug else "") + f"hpdist: {_explain(error, rank, size)}"
+
+    def report() -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    if rendezvous is not None:
+        rendezvous.fail(report, status)
+    elif rank == 0:
+        report()
+    else:
+        time.sleep(1.0)
+    return int(status)
+
+
+def _explain(error: BaseException, rank: int, size: int) -> str:
+    if isinstance(error, HpdistError):
+        return f"{'error' if error.status == 'failed' else error.status}: {error}"
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, ImportError) and (error.name or "").split(".")[0] in _STACK:
+        return f"error: {error}; `hpdist doctor` says what to install"
+    place = f" on rank {rank}" if size > 1 else ""
+    if isinstance(error, MemoryError):
+        return f"error: out of memory{place}; lower adapt.max_nodes or set adapt.max_memory_gb"
+    return f"error: unexpected {type(error).__name__}{place}: {error} (--debug shows where)"

@@ -1,0 +1,83 @@
+"""The commands that read a result: `info`, `sample`, `export` and `plot`."""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.cli import text
+from hpdist.errors import InputError
+from hpdist.results.export import export_nodes, write_csv
+from hpdist.results.points import read_points
+from hpdist.results.read import read_summary
+from hpdist.results.result import open_result
+
+MAX_LINE_POINTS = 10_000_000
+
+
+def info(path: Path, as_json: bool) -> None:
+    """The summary and the history."""
+    summary = read_summary(path)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    rows = [text.pass_row(number, record) for number, record in enumerate(summary["passes"])]
+    heading = f"{summary['ranks']} rank(s), hpdist {summary['versions']['hpdist']}"
+    print(
+        text.printable(summary["title"]),
+        heading,
+        "",
+        text.HEADER,
+        *rows,
+        *text.closing(summary, path),
+        sep="\n",
+    )
+
+
+def sample(path: Path, table: Path | None, line: tuple[str, str, int] | None) -> None:
+    """The fields at a file's points or along a segment."""
+    if (table is None) == (line is None):
+        raise InputError("give either POINTS.csv or --line A B N")
+    result = open_result(path)
+    dimension = result.domain.dimension
+    points = _segment(*line, dimension) if line else read_points(Path(str(table)), dimension)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        fields = result.sample(points)
+    write_csv(sys.stdout, points, fields)
+    for warning in caught:
+        print(f"hpdist: warning: {warning.message}", file=sys.stderr)
+
+
+def _segment(start: str, end: str, count: int, dimension: int) -> Array:
+    ends = []
+    for word in (start, end):
+        try:
+            ends.append([float(part) for part in word.strip("[]() ").replace(",", " ").split()])
+        except ValueError:
+            ends.append([])
+        if len(ends[-1]) != dimension or not np.isfinite(ends[-1]).all():
+            raise InputError(f"--line: '{word}' is not a point such as {','.join('0' * dimension)}")
+    if not 1 <= count <= MAX_LINE_POINTS:
+        raise InputError(f"--line: N must be between 1 and {MAX_LINE_POINTS:,}")
+    return np.linspace(ends[0], ends[1], count)
+
+
+def export(path: Path, target: Path) -> None:
+    """The nodes and fields as .vtu or .csv."""
+    export_nodes(open_result(path), target)
+    print(f"wrote {target}")
+
+
+def plot(path: Path, target: Path | None, field: str | None) -> None:
+    """Pictures, or the report."""
+    from hpdist.pictures.figures import save_figure
+    from hpdist.pictures.report import save_report
+
+    target = target or path.with_suffix(".png")
+    save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
+    save(open_result(path), target, field)
+    print(f"wrote {target}")

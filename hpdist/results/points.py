@@ -1,0 +1,102 @@
+"""Reading a CSV of points, as people and spreadsheets save it."""
+
+import csv
+import io
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hpdist.arrays import AXES, Array
+from hpdist.errors import InputError
+from hpdist.textfile import decode, read_bytes
+
+MAX_BYTES = 2**29
+_HEADER_WITHIN = 50
+_COLUMN = re.compile(r"([xyz])\s*(\(.*\)|\[.*\])?", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def read_points(path: Path, dimension: int) -> Array:
+    """(N, dimension) from the columns x, y[, z]. Other columns, and lines above the header, are ignored."""
+    lines = decode(read_bytes(path, MAX_BYTES), path, lenient=True).split("\n")
+    first, delimiter, names = _find_header(path, lines, dimension)
+    columns = {name: names.index(name) for name in AXES if name in names}
+    cells: list[tuple[int, str, str]] = []
+    reader = csv.reader(
+        io.StringIO("\n".join(lines[first + 1 :])), delimiter=delimiter, skipinitialspace=True
+    )
+    try:
+        for row in reader:
+            number = first + 1 + reader.line_num
+            if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+                continue
+            if len(row) <= max(columns.values()) or "".join(row[len(names) :]).strip():
+                hint = "; with decimal commas, separate by semicolons" * (
+                    delimiter == "," and len(row) > len(names)
+                )
+                raise InputError(
+                    f"{path}: line {number}: has {len(row)} values for {len(names)} columns{hint}"
+                )
+            cells += [(number, name, row[index].strip()) for name, index in columns.items()]
+    except csv.Error as error:
+        raise InputError(f"{path}: line {first + 1 + reader.line_num}: {error}") from None
+    _refuse_ambiguous_marks(path, cells, delimiter)
+    points = np.array([_number(path, *cell) for cell in cells]).reshape(-1, len(columns))
+    if points[:, dimension:].any():
+        raise InputError(f"{path}: column z is not zero, but the result is 2D")
+    return points[:, :dimension]
+
+
+def _find_header(path: Path, lines: list[str], dimension: int) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in ",;\t| ":
+            row = next(
+                csv.reader(
+                    [line.lstrip("#").strip(" ")[:100_000].replace("\0", "")],
+                    delimiter=delimiter,
+                    skipinitialspace=True,
+                ),
+                [],
+            )
+            names = [
+                found[1].lower() if (found := _COLUMN.fullmatch(cell.strip())) else ""
+                for cell in row
+            ]
+            if "x" not in names or "y" not in names or (delimiter == " " and "" in names):
+                continue
+            for name in AXES:
+                if names.count(name) > 1:
+                    raise InputError(f"{path}: line {number + 1}: column {name} appears twice")
+            if dimension == 3 and "z" not in names:
+                raise InputError(
+                    f"{path}: line {number + 1}: has no column z, but the result is 3D"
+                )
+            return number, delimiter, names
+    raise InputError(f"{path}: has no header line with the columns {','.join(AXES[:dimension])}")
+
+
+def _refuse_ambiguous_marks(path: Path, cells: list[tuple[int, str, str]], delimiter: str) -> None:
+    """A comma is a decimal mark unless it, or a point beside it, might group thousands."""
+    commas = [cell for cell in cells if "," in cell[2]]
+    mixed = commas and any("." in cell[2] for cell in cells)
+    if mixed or (
+        commas and delimiter != ";" and all(_GROUPED.fullmatch(cell[2]) for cell in commas)
+    ):
+        line, name, value = commas[0]
+        raise InputError(
+            f"{path}: line {line}, column {name}: the comma in '{value:.40}' may be a decimal mark or "
+            "group thousands; use one decimal mark throughout, and no grouping"
+        )
+
+
+def _number(path: Path, line: int, name: str, cell: str) -> float:
+    try:
+        value = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        cause = f"'{cell:.40}' is not a finite number" if cell else "is empty"
+        raise InputError(f"{path}: line {line}, column {name}: {cause}")
+    return value
