@@ -44,10 +44,10 @@ def module_digest(name: str) -> str:
     """A hash of a module's text and of the compiled modules that it imports from."""
     if name not in _digests:
         module = sys.modules[name]
-        sources = {getattr(value, "__module__", None) for value in vars(module).values()}
+        sources = {getattr(value, "__module__", "") for value in vars(module).values()}
         digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
         for source in sorted(sources & _digests.keys()):
-            digest.update(_digests[cast(str, source)].encode())
+            digest.update(_digests[source].encode())
         _digests[name] = digest.hexdigest()[:16]
     return _digests[name]
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdist.adapt.fields import NodalSizing, grade, nearest_allowed, neighborhood_means
+from hpdist.adapt.fields import NodalSizing, Transfer, grade, nearest_allowed, neighborhood_means
 from hpdist.adapt.model import GROW, ErrorModel
 from hpdist.adapt.strategy import History, Strategy, Verdict, bisect
 from hpdist.adapt.trust import SINGULAR_DECAY, calibrate, judge
@@ -119,7 +119,7 @@ class Auto(Strategy):
             orders = np.where(enough, lower, orders)
         orders = np.minimum(self._settled(cloud, orders, shrink * spacing), choices[-1])
         return NodalSizing(
-            cloud, shrink * spacing, orders, self.orders, (d + 2, 1), self.survey.clip
+            cloud, shrink * spacing, orders, self.orders, Transfer(d + 2, 1, 1), self.survey.clip
         )
 
     def _settled(self, cloud: Cloud, orders: Array, spacing: Array) -> Array:

@@ -21,7 +21,9 @@ def estimate(
     extended = cloud.extend(values)
     residuals = imex(problem, cloud, extended, strategy.case.discretization.phs)
     with team.agreeing():
-        coarse = coarse_residuals(problem, cloud, extended, residuals.gradients)
+        coarse = np.zeros(len(cloud.nodes))
+        if strategy.aims_at_tolerance:
+            coarse = coarse_residuals(problem, cloud, extended, residuals.gradients)
     scale = team.largest(length(values[cloud.rows])) or 1.0
     with watch.phase("correction"):
         # The smooth part of a rough residual, which decides the error, is about 1/√N of it.

@@ -1,6 +1,7 @@
 """Nodal values as fields: smoothed, graded, and interpolated to the next pass's nodes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def neighborhood_means(cloud: Cloud, values: Array, counted: Array, count: int) 
     means = np.empty(values.shape)
     for part in chunks(len(values), _CHUNK):
         neighbors = cloud.closest(cloud.nodes["point"][part], count)
-        sums = sum(np.take(weighted, column, axis=0) for column in neighbors.T)
+        sums = np.take(weighted, neighbors.T, axis=0).sum(axis=0)
         means[part] = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
     return means
 
@@ -58,6 +59,15 @@ def nearest_allowed(orders: Array, allowed: Array) -> Array:
     return allowed[np.searchsorted((allowed[1:] + allowed[:-1]) / 2, orders, side="right")]
 
 
+class Transfer(NamedTuple):
+    """How nodal values become fields."""
+
+    spacing_neighbors: int
+    order_neighbors: int
+    # The power of the spacing that is averaged. With −1, smoothing does not wear away fine spots.
+    power: int
+
+
 class NodalSizing:
     """A `Sizing` from values at the old nodes, which stay on their ranks. Made collectively."""
 
@@ -67,20 +77,22 @@ class NodalSizing:
         spacing: Array,
         orders: Array,
         allowed: Array,
-        neighbors: tuple[int, int],
-        limit: Callable[[Array, Array], Array],
+        transfer: Transfer,
+        clip: Callable[[Array, Array], Array],
     ) -> None:
-        """`neighbors` counts those for spacing and order; `limit(points, spacing)` clips."""
-        self._cloud, self._allowed, self._neighbors, self._limit = cloud, allowed, neighbors, limit
-        self._spacing, self._orders = cloud.extend(spacing), cloud.extend(orders.astype(float))
+        self._cloud, self._allowed, self._transfer, self._clip = cloud, allowed, transfer, clip
+        self._spacing = cloud.extend(spacing**transfer.power)
+        self._orders = cloud.extend(orders.astype(float))
 
     def _ask(self, values: Array, points: Array, count: int) -> Array:
         return self._cloud.ask(points, lambda own: shepard(self._cloud, values, own, count))
 
     def spacing(self, points: Array) -> Array:
         """See `Sizing`."""
-        return self._limit(points, self._ask(self._spacing, points, self._neighbors[0]))
+        count, _, power = self._transfer
+        return self._clip(points, self._ask(self._spacing, points, count) ** (1 / power))
 
     def order(self, points: Array) -> Array:
         """See `Sizing`."""
-        return nearest_allowed(self._ask(self._orders, points, self._neighbors[1]), self._allowed)
+        means = self._ask(self._orders, points, self._transfer.order_neighbors)
+        return nearest_allowed(means, self._allowed)

@@ -9,7 +9,6 @@ from hpdist.collocation.assemble import collocations, refuse_singular
 from hpdist.collocation.derivatives import differentiate
 from hpdist.nodes.cloud import Cloud
 from hpdist.physics.problem import Problem
-from hpdist.rbffd.basis import lowest_order
 
 _OUTLIER = 30
 
@@ -30,35 +29,35 @@ def per_node(cloud: Cloud, rows: Array) -> Array:
 
 def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
     """At order m + 2, from `values` on all of the cloud's points. Collective."""
-    team, nodes, points, orders = (
-        cloud.team,
-        cloud.nodes,
-        cloud.nodes["point"],
-        cloud.nodes["order"] + 2,
+    team, nodes, orders = cloud.team, cloud.nodes, cloud.nodes["order"] + 2
+    result = Residuals(
+        np.zeros((cloud.owned, problem.components)),
+        np.zeros(len(nodes)),
+        np.zeros((len(nodes), problem.dimension, problem.components)),
     )
+
+    def evaluate(members: Array, widening: float, into: Residuals) -> Array:
+        stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
+        found = differentiate(cloud, values, nodes["point"][members], stencils, problem.derivatives, phs, widening)
+        _apply(problem, cloud, values, members, found, into)
+        return np.where(np.isfinite(into.gradients[:, 0, 0]), per_node(cloud, into.rows), np.inf)
+
+    # Pinned nodes come last, so that the others fill whole chunks.
     with team.agreeing():
-        found = differentiate(
-            cloud, values, points, (cloud.hubs, nodes["hub"], orders), problem.derivatives, phs
-        )
-        residuals = _residuals(problem, cloud, values, found)
+        sizes = evaluate(np.argsort(problem.pinned(nodes["condition"]), kind="stable"), 1.0, result)
     # Now and then a one-sided stencil is nearly singular, and its residual is noise. A larger
     # stencil then gives a far smaller one, which it does not where the error is real.
-    sizes = np.nan_to_num(per_node(cloud, residuals.rows) + 0 * found[:, 1, 0], nan=np.inf)
     usual = team.sum(sizes[np.isfinite(sizes)].sum()) / team.sum(len(sizes))
-    rows = np.flatnonzero(sizes > _OUTLIER * usual)
+    suspects = np.flatnonzero(sizes > _OUTLIER * usual)
     with team.agreeing():
-        if len(rows):
-            stencils = (cloud.hubs[rows], nodes["hub"][rows], orders[rows])
-            second = found.copy()
-            second[rows] = differentiate(
-                cloud, values, points[rows], stencils, problem.derivatives, phs, 1.5
-            )
-            better = per_node(cloud, _residuals(problem, cloud, values, second).rows) < sizes / 3
-            found[better] = second[better]
-            residuals = _residuals(problem, cloud, values, found) if better.any() else residuals
+        second = Residuals(*map(np.zeros_like, result))
+        better = suspects[evaluate(suspects, 1.5, second)[suspects] < sizes[suspects] / 3]
+        rows = np.isin(cloud.parents, better)
+        result.rows[rows], result.indicator[better] = second.rows[rows], second.indicator[better]
+        result.gradients[better] = second.gradients[better]
         for order in np.unique(orders):
-            refuse_singular(found[orders == order, 1, 0], points[orders == order], order)
-    return residuals
+            refuse_singular(result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order)
+    return result
 
 
 def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: Array) -> Array:
@@ -68,27 +67,26 @@ def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: A
     solution over one spacing stands in for it.
     """
     nodes, orders = cloud.nodes, cloud.nodes["order"] - 2
-    able = orders > lowest_order(3)
-    rows = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
-    found = np.zeros((len(nodes), len(problem.derivatives), problem.components))
-    points = nodes["point"][rows]
-    found[rows] = differentiate(
-        cloud, values, points, (rows, points, orders[rows]), problem.derivatives, 3
-    )
-    sizes = per_node(cloud, _residuals(problem, cloud, values, np.nan_to_num(found)).rows)
-    return np.where(able, sizes, 0.3 * nodes["spacing"] * np.abs(gradients).max(axis=(1, 2)))
+    able = orders >= 2
+    members = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
+    points = nodes["point"][members]
+    found = differentiate(cloud, values, points, (members, points, orders[members]), problem.derivatives, 3)
+    result = Residuals(np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy())
+    _apply(problem, cloud, values, members, np.nan_to_num(found), result)
+    return np.where(able, per_node(cloud, result.rows), 0.3 * nodes["spacing"] * np.abs(gradients).max(axis=(1, 2)))
 
 
-def _residuals(problem: Problem, cloud: Cloud, values: Array, derivatives: Array) -> Residuals:
-    count = len(cloud.nodes)
-    derivatives[:, 0] = values[cloud.rows]
-    rows, indicator = np.empty((cloud.owned, problem.components)), np.zeros(count)
-    pinned = problem.pinned(cloud.nodes["condition"])
-    for part, collocation in collocations(problem, cloud, np.arange(count)):
-        doubled = cloud.doubled[part]
-        own = collocation.own.residual(derivatives[part])
+def _apply(
+    problem: Problem, cloud: Cloud, values: Array, members: Array, derivatives: Array, into: Residuals
+) -> None:
+    """Write the residuals of some nodes, given their derivatives."""
+    derivatives[:, 0] = values[cloud.rows[members]]
+    into.gradients[members] = derivatives[:, 1 : 1 + problem.dimension]
+    for part, collocation in collocations(problem, cloud, members):
+        own, doubled = members[part], cloud.doubled[members[part]]
+        inner = collocation.own.residual(derivatives[part])
         outer = collocation.fictitious.residual(derivatives[part][doubled])
-        rows[cloud.rows[part]], rows[cloud.rows[part][doubled] + 1] = own, outer
-        indicator[part] = length(own) * collocation.own_scale * ~pinned[part]
-        indicator[part][doubled] = length(outer) * collocation.fictitious_scale
-    return Residuals(rows, indicator, derivatives[:, 1 : 1 + problem.dimension].copy())
+        into.rows[cloud.rows[own]], into.rows[cloud.rows[own[doubled]] + 1] = inner, outer
+        indicator = length(inner) * collocation.own_scale * ~problem.pinned(cloud.nodes["condition"][own])
+        indicator[doubled] = np.maximum(indicator[doubled], length(outer) * collocation.fictitious_scale)
+        into.indicator[own] = indicator

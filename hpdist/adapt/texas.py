@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hpdist.adapt.fields import NodalSizing, grade, nearest_allowed, neighborhood_means
+from hpdist.adapt.fields import NodalSizing, Transfer, grade, nearest_allowed, neighborhood_means
 from hpdist.adapt.strategy import History, Strategy, Verdict, bisect
 from hpdist.arrays import Array
 from hpdist.case.settings import Marking
 from hpdist.collocation.solution import Solution
 from hpdist.nodes.place import Sizing
 
-_SHEPARD_NEIGHBORS = (30, 3)
+_TRANSFER = Transfer(spacing_neighbors=30, order_neighbors=3, power=-1)
 
 
 def factors(indicator: Array, lowest: float, highest: float, marking: Marking | None) -> Array:
@@ -42,10 +42,11 @@ class Texas(Strategy):
 
     def refine(self, solution: Solution, history: History, budget: float) -> Sizing:
         team, cloud, nodes = self.team, solution.cloud, solution.nodes
-        # A pinned node has η = 0 and would never be refined, so it takes its neighbours' value.
+        # η is 0 at pinned nodes, and by chance near 0 wherever the residual changes sign. Such a
+        # node would never be refined, or would lose its order, so it takes its neighbours' value.
         pinned, own = self.case.problem.pinned(nodes["condition"]), solution.measures["indicator"]
         nearby = neighborhood_means(cloud, own[:, None], ~pinned, 4 * self.dimension)[:, 0]
-        indicator = np.where(pinned, nearby, own)
+        indicator = np.maximum(own, nearby)
         extremes = team.min(indicator.min(initial=np.inf)), team.largest(indicator)
         by_h, by_p = (factors(indicator, *extremes, m) for m in (self.settings.h, self.settings.p))
 
@@ -62,4 +63,4 @@ class Texas(Strategy):
         full = history[-1]["nodes"] >= 0.97 * budget
         chosen = spacing(0.0 if full else bisect(too_many, 0.0, 1.0, 6))
         orders = nearest_allowed(nodes["order"] * by_p, self.orders)
-        return NodalSizing(cloud, chosen, orders, self.orders, _SHEPARD_NEIGHBORS, self.survey.clip)
+        return NodalSizing(cloud, chosen, orders, self.orders, _TRANSFER, self.survey.clip)

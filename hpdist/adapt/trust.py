@@ -31,10 +31,8 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
         before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
         record["change"] = _change(solution, previous)
         record["underestimate"] = record["change"] / max(before, 1e-14)
-    factor = max(
-        float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))),
-        *(past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]),
-    )
+    proved: list[float] = [past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]]
+    factor = max(float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))), *proved)
     record["estimated_error"] *= factor
     solution.measures["estimated_error"] *= factor
 

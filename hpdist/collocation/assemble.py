@@ -16,7 +16,7 @@ from hpdist.rbffd.weights import unchecked_weights
 
 # Stencil entries per chunk: few enough for the weights to stay in cache.
 _CHUNK_ENTRIES = 2**16
-_COLLOCATION_CHUNK = 4096
+_COLLOCATION_CHUNK = 2048
 
 
 def collocations(
@@ -122,7 +122,7 @@ class Assembler:
             matrix.insert(
                 self.first + np.concatenate([rows[part], rows[doubled[extra]] + 1]),
                 self.columns[neighbors[stencils]],
-                _combine(np.take(coefficients, used, axis=1), weights, stencils - part.start),
+                _combine(np.ascontiguousarray(coefficients[:, used]), weights, stencils - part.start),
             )
 
 

@@ -16,7 +16,7 @@ SHAPES: dict[str, Any] = {
 
 def restore(description: dict[str, Any]) -> Shape:
     """The inverse of `Shape.describe`."""
-    arguments = {
+    arguments: dict[str, Any] = {
         key: restore(value) if isinstance(value, dict) else value
         for key, value in description.items()
     }

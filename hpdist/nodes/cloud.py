@@ -32,7 +32,7 @@ def distribute(team: Team, nodes: Array, *columns: Array) -> tuple[Partition, li
     partition = bisect(team, points, node_costs(nodes), parts)
     route = team.route(partition.owners(points))
     moved = [route.forward(column) for column in (nodes, *columns)]
-    order = build_tree(moved[0]["point"]).index
+    order = build_tree(moved[0]["point"]).origins
     return partition, [np.take(column, order, axis=0) for column in moved]
 
 
@@ -92,7 +92,7 @@ class Cloud:
             (gaps > 0) * 1.1 * spacing,
             (gaps > 0) & (gaps < spacing),
         )
-        return Walls(*(self.extend(column[self.parents])[self.tree.index] for column in columns))
+        return Walls(*(self.extend(column[self.parents])[self.tree.origins] for column in columns))
 
     def _cover(self, slack: float) -> None:
         """Grow the halo until it holds every stencil up to order m + 2.

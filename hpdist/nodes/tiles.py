@@ -82,7 +82,7 @@ def _touching(tree: KDTree, centers: Array, half: Array, coarsest: Array) -> Arr
         center = (centers[a, 0], centers[a, 1], centers[a, 2])
         extent = 2 * (half[a] + _REACH * coarsest[a])
         for i in range(collect(tree, center, 3 * extent * extent, stack, found, squares)):
-            b, gap = tree.index[found[i]], 0.0
+            b, gap = tree.origins[found[i]], 0.0
             for axis in range(3):
                 gap = max(gap, abs(centers[a, axis] - centers[b, axis]) - half[a] - half[b])
             fine, coarse = min(coarsest[a], coarsest[b]), max(coarsest[a], coarsest[b])

@@ -47,7 +47,7 @@ class Data:
         try:
             if isinstance(source, numbers.Real):
                 source = Expression((("number", float(source)),))
-            self._source = parse(source) if isinstance(source, str) else source
+            self._source: Any = parse(source) if isinstance(source, str) else source
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         self.constant: float | None = None

@@ -115,12 +115,14 @@ class Problem:
         if inside.all():
             own, scale = self.interior_rows(sites)
         else:
-            own = Rows(np.zeros((n, len(self.derivatives), c, c)), np.zeros((n, c)))
+            own = Rows(self._tensor([], n), np.zeros((n, c)))
             scale = np.ones(n)
             interior, scale[inside] = self.interior_rows(sites.take(inside))
             own.coefficients[inside], own.right[inside] = interior
 
         edge = np.flatnonzero(conditions != INTERIOR)
+        if not len(edge):
+            return Collocation(own, own.take(edge), scale, scale[edge])
         given = self.prescribe(sites.take(edge), conditions[edge])
         natural, natural_scale = self._natural_rows(sites.take(edge), given)
         equation, twice = own.take(edge), doubled[edge]
@@ -140,6 +142,7 @@ class Problem:
 
     def _tensor(self, terms: list[Term], count: int) -> Array:
         c = self.components
+        # In memory the nodes come last, which makes every sweep over the small axes quick.
         tensor = np.zeros((len(self.derivatives), c, c, count))
         for term in terms:
             tensor[self.derivatives.index(term.derivative), term.row, term.column] += (
@@ -148,11 +151,13 @@ class Problem:
         return np.moveaxis(tensor, -1, 0)
 
     def _scaled(self, coefficients: Array, right: Array, spacing: Array) -> tuple[Rows, Array]:
-        sizes, d = np.abs(coefficients).max(axis=(2, 3)), self.dimension
-        first, second = sizes[:, 1 : d + 1].max(axis=1), sizes[:, d + 1 :].max(axis=1)
-        scale = np.maximum(sizes[:, 0] + (first + second / spacing) / spacing, 1e-300)
-        scaled = np.divide(coefficients, scale[:, None, None, None], order="C")
-        return Rows(scaled, right / scale[:, None]), scale
+        d, by_derivative = self.dimension, np.moveaxis(coefficients, 0, -1)
+        value, first, second = (
+            np.abs(part).max(axis=(0, 1, 2)) for part in np.split(by_derivative, [1, d + 1])
+        )
+        scale = np.maximum(value + (first + second / spacing) / spacing, 1e-300)
+        by_derivative /= scale
+        return Rows(coefficients, right / scale[:, None]), scale
 
 
 def _blend(projectors: Array, first: Rows, second: Rows) -> Rows:

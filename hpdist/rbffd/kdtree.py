@@ -17,7 +17,7 @@ LEAF_SIZE = 24
 class KDTree(NamedTuple):
     """Branch b has children 2b + 1 and 2b + 2; the last half of the branches are leaves."""
 
-    index: Array  # (M,) the points' original positions, in tree order
+    origins: Array  # (M,) the points' original positions, in tree order
     coordinates: Array  # (3, M) in tree order
     spans: Array  # (B, 2) each branch's range in tree order
     boxes: Array  # (B, 6) lower and upper corners
@@ -144,12 +144,12 @@ def _mark_in_balls(tree: KDTree, centers: Array, radii: Array, marked: Array) ->
     for i in range(len(centers)):
         center = (centers[i, 0], centers[i, 1], centers[i, 2])
         for j in range(collect(tree, center, radii[i] * radii[i], stack, found, squares)):
-            marked[tree.index[found[j]]] = True
+            marked[tree.origins[found[j]]] = True
 
 
 def in_balls(tree: KDTree, centers: Array, radii: Array) -> Array:
     """A mask of the tree's points that lie in at least one ball."""
-    marked = np.zeros(len(tree.index), bool)
+    marked = np.zeros(len(tree.origins), bool)
     _mark_in_balls(tree, in_space(centers), np.array(radii, float), marked)
     return marked
 
@@ -206,7 +206,7 @@ def lowest_cone(
 ) -> Array:
     """min(ceiling, minⱼ heightsⱼ + slope · max(|x − xⱼ| − flatsⱼ, 0)) at each query x."""
     result = np.full(len(queries), ceiling, float)
-    if len(tree.index):
-        widths = np.zeros(len(heights)) if flats is None else flats[tree.index]
-        _lowest_cone(tree, heights[tree.index], widths, slope, in_space(queries), result)
+    if len(tree.origins):
+        widths = np.zeros(len(heights)) if flats is None else flats[tree.origins]
+        _lowest_cone(tree, heights[tree.origins], widths, slope, in_space(queries), result)
     return result

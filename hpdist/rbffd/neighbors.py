@@ -77,7 +77,7 @@ def _select(
     for i in range(total):
         point, distance = found[i], squares[i]
         place = int(distance * scale)
-        row[np.uint64(written)] = tree.index[np.uint32(point)]
+        row[np.uint64(written)] = tree.origins[np.uint32(point)]
         written += place < shell
         if place == shell:
             j = ranked
@@ -87,13 +87,13 @@ def _select(
             found[j], squares[j] = point, distance
             ranked += 1
     for j in range(wanted - inner):
-        row[inner + j] = tree.index[found[j]]
+        row[inner + j] = tree.origins[found[j]]
     return squares[wanted - inner - 1]
 
 
 @kernel
 def _search(tree: KDTree, walls: Walls, centers: Array, neighbors: Array, radii: Array) -> None:
-    size, wanted = len(tree.index), neighbors.shape[1]
+    size, wanted = len(tree.origins), neighbors.shape[1]
     found, squares = np.empty(size + 1, np.int32), np.empty(size + 1)
     discs = np.empty(len(walls.radii), np.int32)
     stack, bins = np.empty(128, np.int64), np.empty(_BINS, np.int64)
@@ -128,8 +128,8 @@ def nearest(
 
     Returns (N, count) indices and (N,) radii.
     """
-    if len(centers) and (count > len(tree.index) or not np.isfinite(centers).all()):
-        raise ValueError(f"cannot find {count} neighbours among {len(tree.index)} points")
+    if len(centers) and (count > len(tree.origins) or not np.isfinite(centers).all()):
+        raise ValueError(f"cannot find {count} neighbours among {len(tree.origins)} points")
     neighbors, radii = np.empty((len(centers), count), np.int32), np.empty(len(centers))
     _search(tree, no_walls() if walls is None else walls, in_space(centers), neighbors, radii)
     return neighbors, radii

@@ -67,7 +67,8 @@ class Journal:
             return
         if path.suffix.lower() in (".xdmf", ".toml"):
             raise InputError(f"{path}: a result is an HDF5 file; end its name in .h5")
-        exists = self._team.on_first(lambda: check_writable(path) or path.exists())
+        self._team.on_first(lambda: check_writable(path))
+        exists = self._team.on_first(path.exists)
         if exists and resume:
             self._resume(path)
         elif exists and not force:

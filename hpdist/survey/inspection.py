@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from hpdist.arrays import chunks
 from hpdist.errors import InputError
 from hpdist.geometry.shape import Foot
 from hpdist.nodes.cloud import Cloud
+from hpdist.nodes.records import sites
+from hpdist.physics.data import evaluate
 from hpdist.physics.problem import INTERIOR, Problem
 from hpdist.survey.restraint import refuse_free_motion
 
@@ -17,6 +20,10 @@ def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
     )
     with team.agreeing():
         surveyed = set(problem.classify(boundary).tolist())
+        inside = sites(cloud.nodes[~problem.pinned(conditions)])
+        for part in chunks(len(inside.points), 2**15):
+            problem.operator.terms(inside.take(part))
+            evaluate(problem.operator.source, inside.points[part])
         cautions = problem.operator.cautions(cloud.nodes["point"])
     unmatched = [
         f"{condition.key} matches no node: "

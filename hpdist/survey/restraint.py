@@ -7,7 +7,7 @@ from hpdist.collocation.assemble import collocations
 from hpdist.errors import InputError
 from hpdist.jit import kernel, step
 from hpdist.nodes.cloud import Cloud
-from hpdist.physics.problem import Problem
+from hpdist.physics.problem import INTERIOR, Problem
 
 
 @step
@@ -24,7 +24,7 @@ def _spread_lowest(labels: Array, neighbors: Array) -> None:
     parents = np.arange(len(labels))
     for i in range(len(neighbors)):
         for k in range(neighbors.shape[1]):
-            a, b = _root(parents, i), _root(parents, np.int64(neighbors[i, k]))
+            a, b = _root(parents, i), _root(parents, int(neighbors[i, k]))
             parents[b], labels[a] = a, min(labels[a], labels[b])
     for i in range(len(labels)):
         labels[i] = labels[_root(parents, i)]
@@ -51,10 +51,14 @@ def refuse_free_motion(problem: Problem, cloud: Cloud) -> None:
         members = np.flatnonzero(labels == label)
         points = cloud.nodes["point"][members]
         center = cloud.team.sum(points.sum(axis=0)) / cloud.team.sum(len(points))
-        with cloud.team.agreeing():
-            resistance = _resistance(problem, cloud, members, center)
-        strengths, modes = np.linalg.eigh(cloud.team.sum(resistance))
-        free = modes[:, strengths <= max(1e-12 * strengths[-1], 1e-26)]
+        # The boundary nearly always settles it. Inside, only a reaction term can.
+        for rows in (members[cloud.nodes["condition"][members] != INTERIOR], members):
+            with cloud.team.agreeing():
+                resistance = _resistance(problem, cloud, rows, center)
+            strengths, modes = np.linalg.eigh(cloud.team.sum(resistance))
+            free = modes[:, strengths <= max(1e-12 * strengths[-1], 1e-26)]
+            if not free.size:
+                break
         if not free.size:
             continue
         # A turn about an axis off the centre holds some translation, which is not free itself.
