@@ -38,7 +38,9 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
 
     def evaluate(members: Array, widening: float, into: Residuals) -> Array:
         stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
-        found = differentiate(cloud, values, nodes["point"][members], stencils, problem.derivatives, phs, widening)
+        found = differentiate(
+            cloud, values, nodes["point"][members], stencils, problem.derivatives, phs, widening
+        )
         _apply(problem, cloud, values, members, found, into)
         return np.where(np.isfinite(into.gradients[:, 0, 0]), per_node(cloud, into.rows), np.inf)
 
@@ -56,7 +58,9 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
         result.rows[rows], result.indicator[better] = second.rows[rows], second.indicator[better]
         result.gradients[better] = second.gradients[better]
         for order in np.unique(orders):
-            refuse_singular(result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order)
+            refuse_singular(
+                result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order
+            )
     return result
 
 
@@ -70,14 +74,27 @@ def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: A
     able = orders >= 2
     members = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
     points = nodes["point"][members]
-    found = differentiate(cloud, values, points, (members, points, orders[members]), problem.derivatives, 3)
-    result = Residuals(np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy())
+    found = differentiate(
+        cloud, values, points, (members, points, orders[members]), problem.derivatives, 3
+    )
+    result = Residuals(
+        np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy()
+    )
     _apply(problem, cloud, values, members, np.nan_to_num(found), result)
-    return np.where(able, per_node(cloud, result.rows), 0.3 * nodes["spacing"] * np.abs(gradients).max(axis=(1, 2)))
+    return np.where(
+        able,
+        per_node(cloud, result.rows),
+        0.3 * nodes["spacing"] * np.abs(gradients).max(axis=(1, 2)),
+    )
 
 
 def _apply(
-    problem: Problem, cloud: Cloud, values: Array, members: Array, derivatives: Array, into: Residuals
+    problem: Problem,
+    cloud: Cloud,
+    values: Array,
+    members: Array,
+    derivatives: Array,
+    into: Residuals,
 ) -> None:
     """Write the residuals of some nodes, given their derivatives."""
     derivatives[:, 0] = values[cloud.rows[members]]
@@ -87,6 +104,10 @@ def _apply(
         inner = collocation.own.residual(derivatives[part])
         outer = collocation.fictitious.residual(derivatives[part][doubled])
         into.rows[cloud.rows[own]], into.rows[cloud.rows[own[doubled]] + 1] = inner, outer
-        indicator = length(inner) * collocation.own_scale * ~problem.pinned(cloud.nodes["condition"][own])
-        indicator[doubled] = np.maximum(indicator[doubled], length(outer) * collocation.fictitious_scale)
+        indicator = (
+            length(inner) * collocation.own_scale * ~problem.pinned(cloud.nodes["condition"][own])
+        )
+        indicator[doubled] = np.maximum(
+            indicator[doubled], length(outer) * collocation.fictitious_scale
+        )
         into.indicator[own] = indicator

@@ -20,7 +20,7 @@ from hpdist.physics.equation import Equation
 from hpdist.physics.problem import Problem
 from hpdist.rbffd.basis import lowest_order
 
-# A probe this far outside the body, relative to its size, is a boundary point typed with few digits.
+# A probe outside by this share of the body's size is a boundary point typed with few digits.
 PROBE_SLACK = 1e-3
 
 

@@ -91,7 +91,7 @@ def _split(override: str) -> tuple[str, Any]:
 
 
 def _override(content: Any, key: str, value: Any) -> None:
-    """Set a dotted key. A number, as in `boundary.0.value` or `boundary[0].value`, indexes a list."""
+    """Set a dotted key. `boundary.0.value` and `boundary[0].value` index a list."""
     names = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
     for depth, name in enumerate(names):
         index: Any = name

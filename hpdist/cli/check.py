@@ -42,14 +42,14 @@ def check(name: str, overrides: list[str]) -> None:
     problem = case.problem
     extent = " × ".join(f"{size:g}" for size in problem.domain.upper - problem.domain.lower)
     print(
-        f"{printable(case.title)}\n{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}\n"
-    )
-    print("\n".join(_parts(problem, loop.strategy.survey.boundary)))
-    print(
-        f"\nFirst pass: {count:,} nodes of order {loop.strategy.first_order()}, spacing {finest:.3g} to "
-        f"{coarsest:.3g}; {cloud.total * problem.components:,} unknowns.\n"
-        f"Memory: about {needed / 1e6:,.0f} MB of the {room / 1e6:,.0f} MB that are free.\n"
-        f"{name} is valid."
+        printable(case.title),
+        f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}\n",
+        *_parts(problem, loop.strategy.survey.boundary),
+        f"\nFirst pass: {count:,} nodes of order {loop.strategy.first_order()}, "
+        f"spacing {finest:.3g} to {coarsest:.3g}; {cloud.total * problem.components:,} unknowns.",
+        f"Memory: about {needed / 1e6:,.0f} MB of the {room / 1e6:,.0f} MB that are free.",
+        f"{name} is valid.",
+        sep="\n",
     )
 
 

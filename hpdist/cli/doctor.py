@@ -88,7 +88,8 @@ def _blas() -> str:
 
 
 def _kernels() -> str:
-    return f"numba {import_module('numba').__version__}, cached in {import_module('hpdist.jit').cache_root()}"
+    folder = import_module("hpdist.jit").cache_root()
+    return f"numba {import_module('numba').__version__}, cached in {folder}"
 
 
 def _team() -> Any:
@@ -103,7 +104,7 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     ),
     "PETSc": (
         _petsc,
-        f"apt install python3-petsc4py-real and set PETSC_DIR to its folder, or {_CONDA}",
+        f"apt install python3-petsc4py-real, or {_CONDA}",
     ),
     "HDF5": (_hdf5, f"apt install python3-h5py-mpi, or {_CONDA}"),
     "BLAS": (
@@ -122,6 +123,8 @@ def doctor() -> int:
             lines.append(f"ok       {name:<9}{check()}")
         except Exception as error:
             harmless = isinstance(error, _Caution)
+            if "numpy" in str(error).lower():
+                remedy = "install the major version of NumPy that it was built for: 'numpy<2'"
             failed |= not harmless
             lines += [
                 f"{'warning' if harmless else 'FAILED':<9}{name:<9}{error}",

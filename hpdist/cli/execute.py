@@ -69,6 +69,8 @@ def _explain(error: BaseException, rank: int, size: int) -> str:
         return "interrupted"
     if isinstance(error, ImportError) and (error.name or "").split(".")[0] in _STACK:
         return f"error: {error}; `hpdist doctor` says what to install"
+    if any(sign in str(error) for sign in ("numpy.dtype size changed", "multiarray failed")):
+        return "error: h5py or petsc4py was built for another NumPy; pip install 'numpy<2'"
     place = f" on rank {rank}" if size > 1 else ""
     if isinstance(error, MemoryError):
         return f"error: out of memory{place}; lower adapt.max_nodes or set adapt.max_memory_gb"

@@ -122,7 +122,9 @@ class Assembler:
             matrix.insert(
                 self.first + np.concatenate([rows[part], rows[doubled[extra]] + 1]),
                 self.columns[neighbors[stencils]],
-                _combine(np.ascontiguousarray(coefficients[:, used]), weights, stencils - part.start),
+                _combine(
+                    np.ascontiguousarray(coefficients[:, used]), weights, stencils - part.start
+                ),
             )
 
 

@@ -1,19 +1,31 @@
 """Importing PETSc, and its options database."""
 
 import contextlib
+import glob
+import importlib
+import importlib.util
 import shlex
+import sys
 from collections.abc import Iterator
 from typing import Any
-
-import petsc4py
 
 from hpdist.errors import InputError
 from hpdist.parallel.mpi import MPI
 
-# MPI must be up first, so that mpi4py owns it. The command line is not PETSc's to read.
-assert MPI.Is_initialized()
-petsc4py.init(["hpdist", "-no_signal_handler"])
-PETSc: Any = petsc4py.PETSc
+
+def _start() -> Any:
+    if importlib.util.find_spec("petsc4py") is None:
+        # Debian leaves it off the path unless the -dev package is installed.
+        sys.path += sorted(glob.glob("/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages"))[
+            -1:
+        ]
+    # MPI is up already, so mpi4py owns it. The command line is not PETSc's to read.
+    assert MPI.Is_initialized()
+    importlib.import_module("petsc4py").init(["hpdist", "-no_signal_handler"])
+    return importlib.import_module("petsc4py.PETSc")
+
+
+PETSc = _start()
 
 
 def has_package(name: str) -> bool:

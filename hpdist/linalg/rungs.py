@@ -65,7 +65,9 @@ class Rung:
 def _complete_lu() -> str:
     for package in ("mumps", "superlu_dist"):
         if has_package(package):
-            return f"-pc_type lu -pc_factor_mat_solver_type {package} -mat_mumps_icntl_14 100 -mat_mumps_icntl_7 3"
+            # For MUMPS: room for pivoting's extra fill, and SCOTCH's ordering if it has that.
+            tuning = "-mat_mumps_icntl_14 100 -mat_mumps_icntl_7 3"
+            return f"-pc_type lu -pc_factor_mat_solver_type {package} {tuning}"
     # PETSc's own LU is serial, so each rank factors its part and a generous overlap.
     return "-pc_type asm -pc_asm_overlap 3 -sub_pc_type lu -sub_pc_factor_mat_ordering_type nd"
 
@@ -85,7 +87,8 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     ilu = "-ksp_type bcgs -pc_type asm -sub_pc_type ilu"
     gmres = "-ksp_type gmres -ksp_gmres_restart 200 -ksp_gmres_cgs_refinement_type refine_ifneeded"
     levels = 4 - size.dimension
-    fill = f"-sub_pc_factor_levels {levels} -sub_pc_factor_mat_ordering_type rcm -pc_asm_overlap {levels}"
+    fill = f"-sub_pc_factor_levels {levels} -pc_asm_overlap {levels}"
+    fill += " -sub_pc_factor_mat_ordering_type rcm"
     lu = _complete_lu()
     firsts = {
         "ilu": Rung("ilu", "BiCGSTAB with ASM/ILU(0)", ilu),

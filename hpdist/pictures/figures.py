@@ -37,7 +37,9 @@ def draw(result: Result, panels: Panels, names: list[str], title: str | None = N
     figure = Figure(
         figsize=((8.0 if solid else 6.0) * columns, height * rows + 0.3), layout="constrained"
     )
-    for name, part in zip(names, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+    for name, part in zip(
+        names, figure.subfigures(rows, columns, squeeze=False).flat, strict=False
+    ):
         label = (
             "nodes by order"
             if name == "order"

@@ -30,7 +30,7 @@ _SPARE = 8
 
 
 class System(NamedTuple):
-    """Where the factors lie. Row i of P is followed by node i's x, y, z and place in the stencil."""
+    """Where the factors lie. After row i of P come node i's x, y, z and place in the stencil."""
 
     n: int
     q: int

@@ -19,7 +19,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def read_points(path: Path, dimension: int) -> Array:
-    """(N, dimension) from the columns x, y[, z]. Other columns, and lines above the header, are ignored."""
+    """(N, d) from the columns x, y[, z], ignoring other columns and lines above the header."""
     lines = decode(read_bytes(path, MAX_BYTES), path, lenient=True).split("\n")
     first, delimiter, names = _find_header(path, lines, dimension)
     columns = {name: names.index(name) for name in AXES if name in names}
@@ -86,8 +86,8 @@ def _refuse_ambiguous_marks(path: Path, cells: list[tuple[int, str, str]], delim
     ):
         line, name, value = commas[0]
         raise InputError(
-            f"{path}: line {line}, column {name}: the comma in '{value:.40}' may be a decimal mark or "
-            "group thousands; use one decimal mark throughout, and no grouping"
+            f"{path}: line {line}, column {name}: the comma in '{value:.40}' may be a decimal "
+            "mark or group thousands; use one decimal mark throughout, and no grouping"
         )
 
 

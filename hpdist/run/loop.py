@@ -93,7 +93,7 @@ class Loop:
         return cloud
 
     def _seconds_for(self, nodes: Array) -> float:
-        """From the last pass's time. Krylov iterations make it grow a little faster than the cost."""
+        """From the last pass. Krylov iterations make time grow a little faster than cost."""
         cost = self.team.sum(float(node_costs(nodes).sum()))
         if not self.journal.history:
             return 0.0

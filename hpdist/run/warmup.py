@@ -55,7 +55,8 @@ def compile_kernels(team: Team, observer: Observer) -> None:
     if not team.any(not marker.exists()):
         return
     observer.note(
-        f"compiling the numerical kernels into {marker.parent}; this happens once and takes about a minute"
+        f"compiling the numerical kernels into {marker.parent}; "
+        "this happens once and takes under a minute"
     )
     with team.on_this_host() as host:
         for turn in (team.rank == 0, host.rank == 0):

@@ -151,7 +151,8 @@ def _refuse_jumps(domain: Domain, data: Data, rough: Cones) -> None:
     jumps = np.abs(last - first) > 1e-5 * np.maximum(np.abs(first), np.abs(last)) + 1e-300
     for row in np.flatnonzero(jumps & (domain.distance(starts) < -domain.tolerance)):
         raise InputError(
-            f"{data.key}: jumps from {first[row]:g} to {last[row]:g} at {format_point(starts[row])}. "
+            f"{data.key}: jumps from {first[row]:g} to {last[row]:g} at "
+            f"{format_point(starts[row])}. "
             "Material interfaces are not supported; blend the two values over a thin layer, "
             "for instance with tanh"
         )

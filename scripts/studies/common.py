@@ -79,6 +79,8 @@ def hardware() -> str:
     """The processor, its cores and the memory."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    name = next((x.partition(":")[2].strip() for x in lines if "model name" in x), platform.machine())
+    name = next(
+        (x.partition(":")[2].strip() for x in lines if "model name" in x), platform.machine()
+    )
     memory = psutil.virtual_memory().total / 2**30
     return f"{name}, {psutil.cpu_count(logical=False)} cores, {memory:.0f} GiB"

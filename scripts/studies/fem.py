@@ -22,7 +22,10 @@ def disc() -> Any:
     """The unit disc in six arcs; the two with x > 1/2 have values prescribed."""
     geometry, angles = SplineGeometry(), np.radians(np.arange(0, 360, 30))
     radii = np.where(np.arange(12) % 2, 1 / np.cos(np.pi / 6), 1.0)
-    points = [geometry.AppendPoint(r * np.cos(a), r * np.sin(a)) for r, a in zip(radii, angles, strict=True)]
+    points = [
+        geometry.AppendPoint(r * np.cos(a), r * np.sin(a))
+        for r, a in zip(radii, angles, strict=True)
+    ]
     for arc in range(6):
         ends = [points[(2 * arc + k) % 12] for k in range(3)]
         geometry.Append(["spline3", *ends], bc="held" if arc in (0, 5) else "free")
@@ -63,7 +66,9 @@ class Boussinesq:
         nu, r = 0.33, ng.sqrt(x * x + y * y + z * z)
         k = -(1 + nu) / (2 * np.pi)
         radial = k * (z / r**3 - (1 - 2 * nu) / (r * (r + z)))
-        self.exact = ng.CF((radial * x, radial * y, k * (z * z / r**3 + 2 * (1 - nu) / r))).Compile()
+        self.exact = ng.CF(
+            (radial * x, radial * y, k * (z * z / r**3 + 2 * (1 - nu) / r))
+        ).Compile()
         self.mu, self.lam = 1 / (2 * (1 + nu)), nu / ((1 + nu) * (1 - 2 * nu))
         self.space = ng.VectorH1(self.mesh, order=order, dirichlet="held", autoupdate=True)
         stress = ng.H1(self.mesh, order=order - 1, autoupdate=True)
@@ -103,7 +108,9 @@ def refine(problem: Any, u: Any, order: int, share: float) -> None:
     mesh, recovered = problem.mesh, ng.GridFunction(problem.recovery)
     recovered.Set(problem.flux(u))
     miss = problem.flux(u) - recovered
-    errors = ng.Integrate(ng.InnerProduct(miss, miss), mesh, order=2 * order - 2, element_wise=True).NumPy()
+    errors = ng.Integrate(
+        ng.InnerProduct(miss, miss), mesh, order=2 * order - 2, element_wise=True
+    ).NumPy()
     if mesh.dim == 3:  # an energy per length has the units of the squared max-norm error
         errors = errors / np.cbrt(ng.Integrate(1, mesh, element_wise=True).NumPy())
     mesh.SetRefinementFlags((errors > share * errors.max()).tolist())
@@ -119,7 +126,9 @@ def max_error(problem: Any, u: Any) -> float:
     return float(ng.Norm(u - problem.exact)(points).max() / ng.Norm(problem.exact)(points).max())
 
 
-def trace(name: str, order: int, share: float, tolerance: float, patience: float) -> list[list[float]]:
+def trace(
+    name: str, order: int, share: float, tolerance: float, patience: float
+) -> list[list[float]]:
     """(seconds, error, unknowns) per step, until the tolerance or `patience` seconds."""
     ng.SetNumThreads(2)
     ng.SetHeapSize(10**9)

@@ -1,0 +1,19 @@
+"""Runs the named benchmarks, or all of them."""
+
+import sys
+from importlib import import_module
+
+from studies.common import hardware
+
+BENCHMARKS = {
+    "weights": ("weights", "main"),
+    "accuracy": ("accuracy", "main"),
+    **{name: ("scaling", name) for name in ("startup", "speedup", "million", "ranks", "krylov")},
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"usage: scripts/benchmark [{'|'.join(BENCHMARKS)}]...")
+    print(hardware())
+    for module, function in map(BENCHMARKS.__getitem__, sys.argv[1:] or BENCHMARKS):
+        getattr(import_module(f"studies.{module}"), function)()

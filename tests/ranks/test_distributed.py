@@ -1,0 +1,89 @@
+"""Run by `test_parallel.py` under mpirun. Each rank checks itself against a serial twin."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+from support import Uniform
+
+import hpdist
+from hpdist.adapt.fields import GRADING, grade
+from hpdist.nodes.cloud import Cloud, distribute, node_costs
+from hpdist.nodes.place import place_nodes
+from hpdist.parallel.team import Team
+from hpdist.physics.problem import Problem
+from hpdist.rbffd.basis import stencil_size
+
+pytestmark = pytest.mark.mpi
+
+
+def graded_cloud(team, dimension):
+    sizing = Uniform(
+        lambda p: (0.004 if dimension == 2 else 0.03) + 0.03 * np.linalg.norm(p - 0.3, axis=1),
+        lambda p: np.where(p[:, 0] < 0.3, 4, 2),
+    )
+    problem = Problem(hpdist.Ball([0] * dimension, 0.8), hpdist.Poisson(), [])
+    partition, (nodes,) = distribute(team, place_nodes(team, problem, sizing, 3))
+    return Cloud(team, partition, nodes, fictitious=True)
+
+
+def in_order(nodes):
+    return nodes[np.lexsort(nodes["point"].T)]
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_nodes_balance_and_halo(dimension):
+    team = Team()
+    cloud, whole = graded_cloud(team, dimension), graded_cloud(Team.alone(), dimension)
+    everyone, costs = (
+        np.concatenate(team.gather(cloud.nodes)),
+        team.gather(node_costs(cloud.nodes).sum()),
+    )
+    assert np.array_equal(in_order(everyone), in_order(whole.nodes))
+    assert max(costs) < 1.02 * np.mean(costs)
+    assert team.size == 1 or len(cloud.points) < len(whole.points)
+    for order in (2, 4):
+        own = cloud.nodes[cloud.nodes["order"] == order]
+        for centers, size in (
+            (own["point"], stencil_size(order, dimension)),
+            (own["hub"], stencil_size(order + 2, dimension)),
+        ):
+            found = cloud.points[cloud.stencils(centers, size), :dimension]
+            exact = cKDTree(whole.points[:, :dimension]).query(centers, size)[0]
+            assert np.allclose(np.sort(np.linalg.norm(found - centers[:, None], axis=2)), exact)
+
+
+def test_grading_crosses_ranks():
+    cloud = graded_cloud(Team(), 2)
+    points = cloud.nodes["point"]
+    body = Cloud(cloud.team, cloud.partition, cloud.nodes, fictitious=False)
+    leftmost = cloud.team.min(points[:, 0].min())
+    source = cloud.team.sum(points[points[:, 0] == leftmost].sum(axis=0))
+    found = grade(body, np.where(points[:, 0] == leftmost, 0.001, 1.0))
+    assert np.allclose(
+        found, 0.001 + GRADING[2] * np.linalg.norm(points - source, axis=1), rtol=0.03
+    )
+
+
+def test_sampling_and_subcommunicators():
+    team, case = (
+        Team(),
+        hpdist.load_case("nafems-le1", ["adapt.strategy=none", "solver.rtol=1e-13"]),
+    )
+    case = dataclasses.replace(case, discretization=hpdist.Discretization(spacing=40))
+    halves = team.comm.Split(team.rank % 2)
+    points = np.array([[2000.0, 0], [0, 2750], [1500, 1500]])[: team.rank % 4]
+    together, apart = (
+        hpdist.solve(case).sample(points),
+        hpdist.solve(case, comm=halves).sample(points),
+    )
+    halves.Free()
+    for name, values in together.items():
+        assert np.allclose(values, apart[name], rtol=1e-6, atol=1e-6)
+
+
+def test_bad_data_on_one_rank_raises_on_all():
+    equation = hpdist.Poisson(source=lambda x, y: np.sqrt(0.95 - x * y))
+    with pytest.raises(hpdist.InputError, match="NaN"):
+        hpdist.solve(hpdist.Case(hpdist.Box([0, 0], [1, 1]), equation, [hpdist.Boundary(value=0)]))

@@ -1,0 +1,58 @@
+import ast
+import graphlib
+
+import pytest
+from studies.common import ROOT
+from support import script
+
+SOURCES = sorted((ROOT / "hpdist").rglob("*.py"))
+
+
+def imports(path):
+    """Whatever a file imports, by statement or by `import_module` of a literal."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield from (word.value for word in node.args if isinstance(word, ast.Constant))
+
+
+def package(path):
+    return path.relative_to(ROOT / "hpdist").parts[0].removesuffix(".py")
+
+
+@pytest.mark.parametrize(
+    ("library", "home"), [("mpi4py", "parallel"), ("petsc4py", "linalg"), ("h5py", "results")]
+)
+def test_stack_is_confined(library, home):
+    users = {
+        package(p) for p in SOURCES if any(name.split(".")[0] == library for name in imports(p))
+    }
+    assert users == {home}
+
+
+def test_packages_form_no_cycle():
+    graph = {package(path): set() for path in SOURCES}
+    for path in SOURCES:
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("hpdist.")}
+        graph[package(path)] |= used - {package(path)}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("rbffd") < order.index("nodes") < order.index("run") < order.index("cli")
+
+
+def test_warm_up_compiles_all_that_runs_need():
+    text = """
+import hpdist
+from hpdist.jit import KERNELS
+from hpdist.run.warmup import exercise_kernels
+exercise_kernels()
+assert all(len(kernel.signatures) == 1 for kernel in KERNELS), "a kernel was missed"
+for name in ("nafems-le1", "boussinesq"):
+    result = hpdist.solve(hpdist.load_case(name, ["adapt.tolerance=0.02"]))
+    result.sample([[2000, 0]] if "le1" in name else [])
+assert all(len(kernel.signatures) == 1 for kernel in KERNELS), "a kernel was compiled twice"
+print("ok")
+"""
+    assert script(text, ranks=2).stdout.split() == ["ok", "ok"]

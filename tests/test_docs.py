@@ -1,0 +1,90 @@
+"""Every code block of the README, the tutorial and the Python page is run."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from studies.common import ROOT
+from support import finish, script, start
+
+import hpdist
+
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"))
+
+
+def shell(text, **variables):
+    """In the scratch folder, but with the checkout's scripts and environment."""
+    text = re.sub(r"(?<![\w/])(scripts/|\.venv/|cases/)", rf"{ROOT}/\1", text)
+    return finish(start(["bash", "-ec", text], **AS_ROOT, **variables), timeout=380).stdout
+
+
+def test_readme_first_steps():
+    (_, main), (_, own), (_, python), *installing = blocks("README.md")
+    assert len(installing) == 3
+    shown = shell(main, PYTEST_ADDOPTS="tests/test_neighbors.py")
+    assert "converged: " in shown and " passed" in shown
+    shell(own)
+    assert "92.6" in Path("report.html").read_text("utf-8")
+    assert len(python.splitlines()) <= 12
+    serial, parallel = (script(python, ranks=ranks).stdout for ranks in (1, 2))
+    values = [float(v) for v in re.findall(r"converged \[(.*?)\]", serial + parallel)]
+    assert values == pytest.approx([values[0]] * 3, rel=1e-4)
+
+
+@pytest.mark.skipif(
+    not (ROOT / ".git").exists() or not Path("/usr/lib/petscdir").exists(),
+    reason="needs a clone on Debian",
+)
+def test_readme_installs_outside_the_checkout(monkeypatch):
+    by_url, by_wheel, use = (text for _, text in blocks("README.md")[3:])
+    subprocess.run(["git", "clone", "--quiet", ROOT, "clone"], check=True)
+    monkeypatch.chdir("clone")
+    scratch = {
+        "TMPDIR": str(Path.cwd().parent),
+        "HPDIST_CACHE_DIR": str(Path.cwd().parent / "cache"),
+    }
+    shell(by_url)
+    assert "boussinesq-texas" in shell("cd .. && hpdist-env/bin/hpdist cases")
+    shell(by_wheel)
+    shutil.rmtree("hpdist")
+    shutil.rmtree("cases")
+    assert "converged: " in shell(use, **scratch)
+
+
+def test_tutorial():
+    shown = ""
+    for language, text in blocks("docs/tutorial.md"):
+        if language == "toml":
+            Path("lug-study/lug.toml").write_text(text)
+        elif language == "python":
+            shown = script(text).stdout
+        else:
+            shell("source .venv/bin/activate\n" + text)
+    tip, stress = map(float, re.findall(r": (\S+) ", shown))
+    assert tip == pytest.approx(-0.08434, rel=1e-2)
+    assert 50 < stress < 200
+    assert hpdist.open_result("lug-study/lug.h5").status == "converged"
+    assert len(Path("lug-study/ligament.csv").read_text().splitlines()) == 12
+
+
+@pytest.mark.parametrize(
+    "text", [text for _, text in blocks("docs/python.md")], ids=["beam", "equation", "weights"]
+)
+def test_python_examples(text):
+    assert "assert " in text
+    script(text, ranks=2)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text("utf-8"))
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

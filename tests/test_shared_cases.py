@@ -1,0 +1,51 @@
+"""The bundled cases as they stand, on 2 ranks."""
+
+import numpy as np
+import pytest
+from studies.errors import error_between_nodes, fretting_difference
+from support import run_case
+
+import hpdist
+
+
+def solved(name):
+    run_case(name, "-o", "result.h5", ranks=2)
+    result = hpdist.open_result("result.h5")
+    assert result.status == "converged"
+    return result
+
+
+@pytest.mark.parametrize(
+    ("name", "error", "nodes", "passes"),
+    [("peak", 2e-9, 35_000, 8), ("boussinesq", 2e-5, 45_000, 6)],
+)
+def test_accuracy_and_effort(name, error, nodes, passes):
+    result = solved(name)
+    assert result.kept["error"] <= error
+    assert error_between_nodes(result, hpdist.load_case(name)) <= error
+    assert result.kept["nodes"] <= nodes
+    assert len(result.passes) <= passes
+
+
+def test_fretting():
+    result = solved("fretting")
+    assert fretting_difference(result) <= 0.5
+    assert result.sample([0, 0])["displacement_y"] == pytest.approx(-7.233517e-3, rel=1e-3)
+    assert result.kept["nodes"] <= 30_000
+    assert len(result.passes) <= 15
+
+
+def test_l_shape_has_small_spacing_and_low_orders_at_the_corner():
+    result = solved("l-shape")
+    radii, fields = np.linalg.norm(result.points, axis=1), result.fields
+    assert result.kept["error"] <= 5e-4
+    assert radii[fields["spacing"].argmin()] < 1e-3
+    assert fields["order"][np.argsort(radii)[:30]].mean() < fields["order"][radii > 0.01].mean()
+
+
+def test_membrane(membrane):
+    assert hpdist.open_result(membrane).probes["D"]["stress_yy"] == pytest.approx(92.7, rel=3e-3)
+
+
+def test_lug():
+    assert solved("lug").probes["tip"]["displacement_y"] == pytest.approx(-0.08434, rel=1e-2)
