@@ -15,7 +15,7 @@ from hpdist.nodes.cloud import Cloud
 from hpdist.nodes.place import Sizing
 
 # Each refinement aims at this fraction of the tolerance, with at most this many times the nodes.
-_AIM = 0.7
+_AIM = 0.8
 _GROWTH = 4
 _SMOOTHING = {2: 16, 3: 24}
 # A wide 3D stencil on nodes graded more steeply than this is lopsided, and its estimate is noise.
@@ -91,9 +91,10 @@ class Auto(Strategy):
             shrink, orders = model.cheapest(np.exp(level), choices, most)
             return np.maximum(shrink, least), orders
 
-        goal = norm(model.errors, 1.0) * min(
-            _AIM * self.settings.tolerance / max(history[-1]["estimated_error"], 1e-300), 0.6
-        )
+        # Just past the tolerance a small step will do, unless the last one fell short too.
+        estimates = [record["estimated_error"] / self.settings.tolerance for record in history[-2:]]
+        least_gain = 0.8 if estimates[0] > 3 else 0.5
+        goal = norm(model.errors, 1.0) * min(_AIM / max(estimates[-1], 1e-300), least_gain)
 
         def overshoots(level: float) -> bool:
             shrink, orders = plan(level)

@@ -4,12 +4,13 @@ import numpy as np
 
 from hpdist.adapt.fields import NodalSizing, Transfer, grade, nearest_allowed, neighborhood_means
 from hpdist.adapt.strategy import History, Strategy, Verdict, bisect
-from hpdist.arrays import Array
+from hpdist.arrays import Array, length
 from hpdist.case.settings import Marking
 from hpdist.collocation.solution import Solution
 from hpdist.nodes.place import Sizing
 
 _TRANSFER = Transfer(spacing_neighbors=30, order_neighbors=3, power=-1)
+_NOISE = 3e-13
 
 
 def factors(indicator: Array, lowest: float, highest: float, marking: Marking | None) -> Array:
@@ -49,6 +50,10 @@ class Texas(Strategy):
         indicator = np.maximum(own, nearby)
         extremes = team.min(indicator.min(initial=np.inf)), team.largest(indicator)
         by_h, by_p = (factors(indicator, *extremes, m) for m in (self.settings.h, self.settings.p))
+
+        # Rounding noise in η grows as the spacing shrinks, and refining it would never end.
+        scale = team.largest(length(solution.columns(solution.unknowns)))
+        by_h[(by_h > 1) & (solution.measures["residual"] < _NOISE * scale) & ~pinned] = 1.0
 
         def spacing(boldness: float) -> Array:
             """With each refining factor raised to the power `boldness`."""

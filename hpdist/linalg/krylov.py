@@ -13,7 +13,7 @@ from hpdist.progress import Stopwatch
 _Reason = PETSc.KSP.ConvergedReason
 _RESTARTS = 3
 # Rounding leaves a residual of about this times the solution, as rows are scaled to its units.
-ROUND_OFF = 4e-15
+_ROUND_OFF = 1e-15
 
 
 class Krylov:
@@ -57,9 +57,9 @@ class Krylov:
             for attempt in range(_RESTARTS + 1):
                 self._matrix.mult(solution, residual)
                 residual.aypx(-1.0, right)
-                norm, floor = residual.norm(), ROUND_OFF * solution.norm()
+                norm, floor = residual.norm(), _ROUND_OFF * solution.norm()
                 # The recurrence's residual drifts from the true one; a little of that is harmless.
-                if norm <= max(target, floor) * (4 if attempt else 1) < math.inf:
+                if norm <= (max(4 * target, 20 * floor) if attempt else max(target, floor)) < math.inf:
                     return True
                 if attempt and self._ksp.getConvergedReason() <= 0:
                     return False
