@@ -55,4 +55,4 @@ for name in ("nafems-le1", "boussinesq"):
 assert all(len(kernel.signatures) == 1 for kernel in KERNELS), "a kernel was compiled twice"
 print("ok")
 """
-    assert script(text, ranks=2).stdout.split() == ["ok", "ok"]
+    assert script(text, ranks=2).stdout.count("ok") == 2

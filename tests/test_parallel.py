@@ -11,7 +11,7 @@ import hpdist
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_distributed_units(ranks):
     pytest_under_mpi = [sys.executable, "-m", "mpi4py", "-m", "pytest", "--with-mpi", "-x", "-q"]
-    done = finish(start([*pytest_under_mpi, "-p", "no:cacheprovider", ROOT / "tests/ranks"], ranks))
+    done = finish(start([*pytest_under_mpi, "-p", "no:cacheprovider", "-o", "addopts=", ROOT / "tests/ranks"], ranks))
     assert done.stdout.count("5 passed") == ranks
 
 
@@ -40,6 +40,13 @@ def test_more_ranks_than_nodes_need():
     run_case(write_case(), "--set=adapt.strategy=none", "--set=discretization.spacing=0.1", ranks=6)
     (record,) = summary("case.h5")["passes"]
     assert record["nodes"] < 150 and record["error"] < 5e-3
+
+
+def test_idle_ranks_with_a_block_matrix():
+    settings = ["--set=adapt.strategy=none", "--set=discretization.spacing=150"]
+    for preset in ("ilu", "low-order-lu"):
+        run_case("nafems-le1", "--force", *settings, f"--set=solver.preset={preset}", ranks=4)
+        assert summary("nafems-le1.h5")["passes"][0]["imbalance"] > 1.9
 
 
 def test_adaptive_3d_on_16_ranks():

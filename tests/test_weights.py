@@ -26,7 +26,7 @@ def monomial(points, power, derivative):
 
 def plain_weights(stencil, center, derivative, order, phs):
     """The whole saddle system by NumPy, with the spline differentiated by SymPy."""
-    axes = sympy.symbols(f"x:{len(center)}", real=True)
+    axes = sympy.symbols(f"x:{len(center)}")
     r = sympy.sqrt(sum(axis**2 for axis in axes))
     spline = r**phs * (1 if phs % 2 else sympy.log(r))
     differentiated = spline.diff(*zip(axes, derivative, strict=True))

@@ -20,6 +20,7 @@ class Domain:
         # Faces closer than this coincide. Single-precision files need this much.
         self.tolerance = max(1e-6 * self.size, self.round_off)
         self.primitives: list[Primitive] = list(dict.fromkeys(shape.primitives()))
+        self.combined = not isinstance(shape, Primitive)
         self.first_parts = np.cumsum([0] + [len(p.parts) for p in self.primitives])
 
     def part_name(self, part: int) -> str:
@@ -52,7 +53,7 @@ class Domain:
         tolerance = tolerance or self.tolerance
         distances = self.distance(points)
         inside = distances <= tolerance
-        if len(self.primitives) > 1:
+        if self.combined:
             # A distance of zero may also mean a hidden face, such as the mouth of a flush hole.
             unsure = np.flatnonzero(np.abs(distances) <= tolerance)
             offsets = lattice(5, self.dimension) - 2
@@ -74,7 +75,7 @@ class Domain:
         """
         feet, normals, parts = self.primitives[index].project(points)
         real = np.ones(len(points), bool)
-        if len(self.primitives) > 1:
+        if self.combined:
             step = self.slack(spacing)[:, None] * normals
             behind, ahead = self.distance(feet - step) < 0, self.distance(feet + step) < 0
             real, normals = behind != ahead, np.where(ahead[:, None], -normals, normals)

@@ -21,6 +21,8 @@ class BlockMatrix:
         if scalar or block == 1:
             create, counts = PETSc.Mat().createAIJ, [np.repeat(c * block, block) for c in counts]
         self.petsc = create((size, size), block, tuple(counts) if len(local) else 0, comm=team.comm)
+        # Preallocation sets this too, but not on an empty rank, and assembly hangs if ranks differ.
+        self.petsc.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         self.petsc.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
 
     def insert(self, rows: Array, columns: Array, values: Array) -> None:

@@ -17,6 +17,8 @@ from hpdist.rbffd.sight import Walls
 
 # With fewer nodes than this per rank, some ranks are left idle.
 MIN_NODES_PER_RANK = 150
+# In spacings: large enough for the discs around a wall's nodes to cover it up to its edges.
+_DISC_RADIUS = {2: 1.1, 3: 1.6}
 
 
 def node_costs(nodes: Array) -> Array:
@@ -89,7 +91,7 @@ class Cloud:
         columns = (
             in_space(self.nodes["point"]),
             in_space(self.nodes["normal"]),
-            (gaps > 0) * 1.1 * spacing,
+            (gaps > 0) * _DISC_RADIUS[self.dimension] * spacing,
             (gaps > 0) & (gaps < spacing),
         )
         return Walls(*(self.extend(column[self.parents])[self.tree.origins] for column in columns))

@@ -88,7 +88,10 @@ def _zoom_volume(problem: Problem, data: list[Data], tolerance: float) -> Zoom:
         reading = _read(
             data, centers, unit(np.zeros_like(centers)), centers - size / 2, centers + size / 2
         )
-        reading.values[domain.distance(centers) > 0] = np.nan
+        distances = domain.distance(centers)
+        for datum, values in zip(data, reading.values.T, strict=True):
+            datum(centers[np.isnan(values) & (distances < -domain.tolerance)])  # refuses them
+        reading.values[distances > 0] = np.nan
         return reading
 
     def meets(centers: Array, size: float) -> Array:
@@ -121,7 +124,7 @@ def _zoom_boundary(
     def meets(centers: Array, size: float) -> Array:
         reach = size * np.sqrt(d) / 2
         near = np.abs(primitive.distance(centers)) <= reach
-        if len(domain.primitives) > 1:
+        if domain.combined:
             near[near] = np.abs(domain.distance(centers[near])) <= reach
         return near
 
