@@ -101,7 +101,7 @@ def test_limits_keep_the_best_pass(setting, words):
 
 @quietly
 def test_round_off_limit():
-    result = hpdist.solve(hpdist.load_case(write_case(SQUARE), ["adapt.tolerance=1e-16"]))
+    result = hpdist.solve(hpdist.load_case(write_case(SQUARE), ["adapt.tolerance=1e-15"]))
     assert result.status == "stopped"
     assert "round-off" in result.message
     assert result.kept["error"] < 1e-11

@@ -11,7 +11,12 @@ import hpdist
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_distributed_units(ranks):
     pytest_under_mpi = [sys.executable, "-m", "mpi4py", "-m", "pytest", "--with-mpi", "-x", "-q"]
-    done = finish(start([*pytest_under_mpi, "-p", "no:cacheprovider", "-o", "addopts=", ROOT / "tests/ranks"], ranks))
+    done = finish(
+        start(
+            [*pytest_under_mpi, "-p", "no:cacheprovider", "-o", "addopts=", ROOT / "tests/ranks"],
+            ranks,
+        )
+    )
     assert done.stdout.count("5 passed") == ranks
 
 

@@ -71,7 +71,11 @@ REFUSALS = [
         ["equation.conductivity=where(x < 0.4, 1, 9)"],
         r"equation.conductivity: jumps .* at \(0.4, ",
     ),
-    (SQUARE, ["equation.source=sqrt(x - 0.5)"], r"equation.source: evaluates to NaN at \(\S+, \S+\)"),
+    (
+        SQUARE,
+        ["equation.source=sqrt(x - 0.5)"],
+        r"equation.source: evaluates to NaN at \(\S+, \S+\)",
+    ),
     (SQUARE, ["boundary.1.value=log(x - 0.5)"], r"boundary\[1\].value: evaluates to NaN at \("),
     (
         SQUARE,

@@ -8,7 +8,9 @@ from hpdist.arrays import Array
 from hpdist.rbffd.basis import stencil_sizes
 
 # Limits on the change of spacing in one pass.
-SHRINK, GROW = {2: 0.2, 3: 0.3}, 2
+SHRINK, GROW = {2: 0.14, 3: 0.3}, 2
+_SINGULAR_RATE = {2: 0.7, 3: 1.0}
+_SMOOTH_SHRINK = 0.4
 
 
 def node_cost(orders: Array, dimension: int) -> Array:
@@ -22,7 +24,7 @@ class ErrorModel:
     """ε(s, m′) = ε ρ^((m′ − m)/2) s^rate for the spacing s·h, where ρ = ε(m)/ε(m − 2).
 
     Where the solution is smooth ρ is small and the rate is m′ + 1. At a singularity ρ nears 1,
-    a higher order gains nothing, and the rate is about 1 whatever the order.
+    a higher order gains nothing, and the rate is at most 1 whatever the order.
     """
 
     dimension: int
@@ -34,11 +36,12 @@ class ErrorModel:
 
     def least_shrink(self) -> Array:
         """Smooth features converge far faster than predicted once resolved, so they go gently."""
-        return np.where(self.singular, SHRINK[self.dimension], 0.4)
+        return np.where(self.singular, SHRINK[self.dimension], _SMOOTH_SHRINK)
 
     def rate(self, orders: Array) -> Array:
         """The exponent of the spacing."""
-        return 1 + self.smoothness * orders
+        slowest = _SINGULAR_RATE[self.dimension]
+        return slowest + self.smoothness * (orders + 1 - slowest)
 
     def error(self, shrink: Array | float, orders: Array) -> Array:
         """At `shrink` times the spacing."""

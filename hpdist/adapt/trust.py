@@ -11,7 +11,8 @@ from hpdist.collocation.solution import Solution
 _WITNESSES = 150
 # Stalled: this many passes in a row have not brought the estimate below this share of its best.
 _STALL_PASSES, _STALL_SHARE = 5, 0.7
-_ROUND_OFF = 1e-11
+# Scaled residuals below this share of the solution, on average, are mostly rounding.
+_ROUND_OFF = 1e-13
 # Between these ratios ε(m)/ε(m − 2), a pass goes from smooth to singular.
 SINGULAR_DECAY = (0.25, 0.5)
 # Two passes' errors are unrelated, so their difference is usually somewhat larger than either.
@@ -27,9 +28,13 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
     record = history[-1]
     record["raw_estimate"], record["underestimate"] = record["estimated_error"], 1.0
     record["decay"] = _decay(solution)
+    scale = solution.team.largest(length(solution.columns(solution.unknowns)))
+    record["at_round_off"] = bool(
+        record["residual_norm"] < _ROUND_OFF * scale * np.sqrt(record["nodes"])
+    )
     if previous is not None:
         before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
-        record["change"] = _change(solution, previous)
+        record["change"] = _change(solution, previous) / (scale or 1.0)
         record["underestimate"] = record["change"] / max(before, 1e-14)
     proved: list[float] = [past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]]
     factor = max(float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))), *proved)
@@ -49,7 +54,7 @@ def _decay(solution: Solution) -> float:
 
 
 def _change(solution: Solution, previous: Solution) -> float:
-    """The largest relative difference, at the old nodes most likely to show it and some others."""
+    """The largest difference, at the old nodes most likely to show it and some others."""
     count, team = len(previous.nodes), solution.team
     suspects = [
         np.argsort(previous.measures[k])[-_WITNESSES:] for k in ("estimated_error", "residual")
@@ -59,8 +64,7 @@ def _change(solution: Solution, previous: Solution) -> float:
         solution.unknowns_at(previous.nodes["point"][rows])
         - previous.columns(previous.unknowns)[rows]
     )
-    scale = team.largest(length(solution.columns(solution.unknowns)))
-    return team.largest(length(difference)) / (scale or 1.0)
+    return team.largest(length(difference))
 
 
 def judge(history: History, settings: Adapt) -> Verdict | None:
@@ -78,11 +82,19 @@ def judge(history: History, settings: Adapt) -> Verdict | None:
         return Verdict(
             "stopped", f"reached the pass limit, adapt.max_passes = {settings.max_passes}; raise it"
         )
-    recent = [r["estimated_error"] for r in history if r.get("tolerance", tolerance) == tolerance]
-    patience = 2 if last.get("at_finest") or min(estimates) < _ROUND_OFF else _STALL_PASSES
-    if len(recent) > patience and min(recent[-patience:]) >= _STALL_SHARE * min(recent[:-patience]):
-        return Verdict("stopped", _why_stalled(history, settings))
-    return None
+    recent = [record for record in history if record.get("tolerance", tolerance) == tolerance]
+    if last.get("at_round_off"):
+        stalled = _stalled(recent, "estimated_error", 1)
+    else:
+        # At a strong singularity the estimate is erratic, while the residual falls steadily.
+        passes = 2 if last.get("at_finest") else _STALL_PASSES
+        stalled = all(_stalled(recent, key, passes) for key in ("estimated_error", "residual_norm"))
+    return Verdict("stopped", _why_stalled(history, settings)) if stalled else None
+
+
+def _stalled(history: History, key: str, passes: int) -> bool:
+    values = [record[key] for record in history]
+    return len(values) > passes and min(values[-passes:]) >= _STALL_SHARE * min(values[:-passes])
 
 
 def _why_stalled(history: History, settings: Adapt) -> str:
@@ -91,7 +103,7 @@ def _why_stalled(history: History, settings: Adapt) -> str:
             "the nodes are too far apart for the geometry or the loads, so the estimate cannot be "
             "trusted; raise adapt.max_nodes or lower adapt.min_spacing"
         )
-    if min(record["estimated_error"] for record in history) < _ROUND_OFF:
+    if history[-1].get("at_round_off"):
         return "reached the round-off limit of double precision; loosen adapt.tolerance"
     if history[-1].get("at_finest"):
         if settings.min_spacing:

@@ -59,7 +59,11 @@ class Krylov:
                 residual.aypx(-1.0, right)
                 norm, floor = residual.norm(), _ROUND_OFF * solution.norm()
                 # The recurrence's residual drifts from the true one; a little of that is harmless.
-                if norm <= (max(4 * target, 20 * floor) if attempt else max(target, floor)) < math.inf:
+                if (
+                    norm
+                    <= (max(4 * target, 20 * floor) if attempt else max(target, floor))
+                    < math.inf
+                ):
                     return True
                 if attempt and self._ksp.getConvergedReason() <= 0:
                     return False

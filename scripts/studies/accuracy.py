@@ -16,7 +16,7 @@ from studies.errors import error_between_nodes
 # Case: its tolerance, NGSolve's (order, marking share) to choose the best from, and repeats.
 CONTESTS = {
     "peak": (1e-9, [(6, 0.01), (8, 0.01), (8, 0.001), (10, 0.01)], 5),
-    "boussinesq": (1e-5, [(5, 0.05), (4, 0.05), (5, 0.2), (6, 0.1)], 1),
+    "boussinesq": (1e-5, [(5, 0.05), (4, 0.05), (6, 0.1)], 1),
 }
 
 
@@ -54,7 +54,7 @@ def main() -> None:
     run("nafems-le1")  # compiles the kernels, if that is still to do
     for case, axes in zip(CONTESTS, figure.subplots(1, 2), strict=True):
         order, trace = best_fem(case)
-        runs = [run(case) for _ in range(5)]
+        runs = [run(case) for _ in range(3)]
         seconds, passes = statistics.median(r.seconds for r in runs), runs[-1].summary["passes"]
         between = error_between_nodes(hpdist.open_result(runs[-1].path), hpdist.load_case(case))
         times = np.cumsum([record["seconds"]["total"] for record in passes])

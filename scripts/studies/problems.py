@@ -90,7 +90,7 @@ def slot() -> Case:
     )
 
 
-@problem("layered", 1e-3, 1e-5, 1e-7)
+@problem("layered", 1e-3, 1e-4, 1e-6)
 def front() -> Case:
     """A circular front a fiftieth wide."""
     return mixed(
@@ -187,7 +187,7 @@ def crack() -> Case:
     return Case(Box([-1, 0], [1, 1]), elastic(u, 1, 0.3, "strain", True)[0], entries, exact=text(u))
 
 
-@problem("layered", 1e-2, 1e-3, 1e-4)
+@problem("layered", 3e-2, 1e-2, 1e-3)
 def blob_3d() -> Case:
     """A Gaussian in a cube, with value and flux conditions."""
     u = exp(-100 * ((x - 0.4) ** 2 + (y - 0.55) ** 2 + (z - 0.8) ** 2)) + x * y / 2
@@ -201,7 +201,7 @@ def edge_3d() -> Case:
     return Case(Extrusion(L_SHAPE, [0, 0.5]), Poisson(), [Boundary(value=u)], exact=u)
 
 
-@problem("smooth", 1e-2, 1e-3, 1e-4)
+@problem("smooth", 1e-2, 1e-3, 3e-4)
 def thick_cylinder() -> Case:
     """Lamé's tube under internal pressure, on a quarter with four symmetry planes."""
     radial = 1.3 / 200 / 3 * (1 - 2 * 0.3 + 4 / RADIUS**2)
@@ -216,7 +216,7 @@ def thick_cylinder() -> Case:
     )
 
 
-@problem("smooth", 1e-2, 1e-3, 3e-4)
+@problem("smooth", 1e-3, 1e-4, 2e-5)
 def beam_3d() -> Case:
     """A square cantilever 10 times as long as it is deep."""
     return loaded(

@@ -30,7 +30,7 @@ def startup() -> None:
 
 def speedup() -> None:
     """A 3D pass of 100,000 nodes on 1 and 2 ranks, and node placement in 2D."""
-    rounds = [[uniform_pass(1e5, ranks=ranks).last for ranks in (1, 2)] for _ in range(5)]
+    rounds = [[uniform_pass(1e5, ranks=ranks).last for ranks in (1, 2)] for _ in range(3)]
     phases, nodes = list(rounds[0][0]["seconds"]), rounds[0][0]["nodes"]
     seconds = np.median([[list(r["seconds"].values()) for r in pair] for pair in rounds], axis=0)
     rows = [
@@ -85,7 +85,7 @@ def ranks() -> None:
     def rows() -> Iterator[list[Any]]:
         for count in (2, 4, 8, 16, 32):
             last = uniform_pass(
-                6000 * count, "solver.preset=lean", "solver.rtol=1e-5", ranks=count
+                4000 * count, "solver.preset=lean", "solver.rtol=1e-5", ranks=count
             ).last
             yield [
                 count,
@@ -106,7 +106,7 @@ def ranks() -> None:
 def krylov() -> None:
     """BiCGSTAB's iterations to a relative residual of 1e-8."""
     presets = ("ilu", "lean", "multigrid")
-    runs = [(4e3, 2), (3e4, 1), (3e4, 2), (3e4, 8), (3e4, 32), (1.2e5, 2)]
+    runs = [(3e3, 2), (2e4, 1), (2e4, 2), (2e4, 8), (2e4, 32), (1.2e5, 2)]
 
     def rows() -> Iterator[list[Any]]:
         for nodes, count in runs:
