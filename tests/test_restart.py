@@ -186,3 +186,13 @@ def test_enclosing_cgroup_limits_count(line, top, limit, used):
         Path(top, group, "memory.stat").write_text(f"{used} 300\nfile 500\n")
     Path("cgroup").write_text(line)
     assert cgroup_room(Path("cgroup"), Path()) == 700
+
+
+def test_format_1_opens_whole_and_resumes():
+    """The file is `SQUARE` at a spacing of 0.1, as version 0.1.0 wrote it."""
+    shutil.copy(ROOT / "tests/data/format-1.h5", "case.h5")
+    old = hpdist.open_result("case.h5")
+    assert (old.status, len(old.points)) == ("completed", old.kept["nodes"])
+    assert old.sample([0.5, 0.5])["value"] == pytest.approx(0.53895, abs=1e-3)
+    result = hpdist.solve(hpdist.load_case(write_case()), output="case.h5", resume=True)
+    assert result.status == "converged" and result.passes[0] == old.passes[0]

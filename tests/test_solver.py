@@ -7,7 +7,8 @@ ONCE = ["--set", "adapt.strategy=none"]
 
 
 def test_default_is_bicgstab_with_asm_and_ilu():
-    shown = run_case(write_case(), *ONCE, "--", "-ksp_view", ranks=2).stdout
+    shown = run_case(write_case(), *ONCE, "--", "-ksp_view", "-log_view", ranks=2).stdout
+    assert "MatLUFactorNum" in shown
     assert all(f"type: {name}" in shown for name in ("bcgs", "asm", "ilu"))
 
 

@@ -21,6 +21,8 @@ _SMOOTHING = {2: 16, 3: 24}
 # A wide 3D stencil on nodes graded more steeply than this is lopsided, and its estimate is noise.
 _STEEP = 0.14
 _SINGULAR = 0.45
+# A residual counts at least this much, for the error that it causes on the spot.
+_OWN_INFLUENCE = 0.03
 # In 3D, one-sided stencils past order 4 are noisy, and pay only at tolerances below this.
 _ONE_SIDED_BELOW = 3e-7
 
@@ -146,7 +148,7 @@ class Auto(Strategy):
             neighborhood_means(solution.cloud, columns**2, counted, _SMOOTHING[d]).T + 1e-60
         )
         decay = np.clip(errors / coarse, 0.005, 1.0)
-        errors *= np.hypot(influence, 0.03)
+        errors *= np.hypot(influence, _OWN_INFLUENCE)
         errors /= team.largest(errors)
         # A slow decay also marks a smooth feature that is not resolved yet. Singularities lie on
         # the boundary, or else show by errors that stand out.
@@ -168,17 +170,9 @@ class Auto(Strategy):
         place = np.searchsorted(self.orders, nearest_allowed(nodes["order"], self.orders))
         four = min(int(np.searchsorted(self.orders, 4)), last)
         # Order 2's errors have one sign and add up, so it is kept for where nothing does better.
-        lowest, highest = (
-            np.where(
-                model.singular
-                & (model.decay > _SINGULAR)
-                & (model.errors > 0.2)
-                & (self.dimension == 2),
-                0,
-                four,
-            ),
-            np.full(len(nodes), last),
-        )
+        hopeless = model.singular & (model.decay > _SINGULAR) & (model.errors > 0.2)
+        lowest = np.where(hopeless & (self.dimension == 2), 0, four)
+        highest = np.full(len(nodes), last)
         if self.dimension == 3 and self.settings.tolerance > _ONE_SIDED_BELOW:
             highest[self._depth(nodes) < 3] = four
         return [self.orders[np.clip(place + step, lowest, highest)] for step in (-1, 0, 1)]

@@ -1,6 +1,7 @@
 """Running a command: the process's set-up, and turning errors into one message and a status."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -19,6 +20,8 @@ _STACK = ("mpi4py", "petsc4py", "h5py")
 
 def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
     """Call a function of `hpdist.cli`; returns the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may be plain ASCII
+        sys.stdout.reconfigure(errors="replace")
     if not threads_chosen():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if function == "run":

@@ -11,7 +11,7 @@ from hpdist.arrays import Array
 from hpdist.errors import HpdistError, InputError, SolverError
 from hpdist.linalg.krylov import Krylov
 from hpdist.linalg.matrix import BlockMatrix
-from hpdist.linalg.petsc import PETSc, ambient_options, parse_options
+from hpdist.linalg.petsc import PETSc, ambient_options, parse_options, start_logging
 from hpdist.linalg.rungs import LOW_ORDER, Rung, Size, ladder
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
@@ -26,6 +26,7 @@ class Ladder:
 
     def __init__(self, petsc: str, preset: str | None, max_iterations: int) -> None:
         self.options = ambient_options() | parse_options(petsc)
+        start_logging(self.options)
         self.preset, self.height = preset, 0
         try:
             self.max_iterations = int(self.options.get("ksp_max_it", max_iterations))

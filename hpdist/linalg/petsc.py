@@ -90,3 +90,10 @@ def without_options() -> Iterator[None]:
         for name in ambient_options():
             PETSc.Options().delValue(name)
         yield
+
+
+def start_logging(options: dict[str, str]) -> None:
+    """`-log_view` is read when PETSc starts and when it ends, so it must outlive the solves."""
+    if "log_view" in options:
+        PETSc.Log.begin()
+        PETSc.Options().setValue("log_view", options["log_view"] or None)
