@@ -33,7 +33,8 @@ def test_readme_first_steps():
     assert "92.6" in Path("report.html").read_text("utf-8")
     assert len(python.splitlines()) <= 12
     serial, parallel = (script(python, ranks=ranks).stdout for ranks in (1, 2))
-    values = [float(v) for v in re.findall(r"converged \[(.*?)\]", serial + parallel)]
+    values = [float(v) for v in re.findall(r"\[(.*?)\]", serial + parallel)]
+    assert (serial + parallel).count("converged") == 3
     assert values == pytest.approx([values[0]] * 3, rel=1e-4)
 
 

@@ -32,11 +32,7 @@ def test_job_is_signalled_requeues_resumes_and_finishes(launcher):
         job=$(sbatch --parsable "$HPDIST_HOME/slurm/case.sbatch" l-shape)
         until [ -f l-shape.h5 ]; do [ -n "$(squeue -h)" ]; sleep 0.05; done
         scancel --batch --signal=USR1 $job
-        while state=$(squeue -h -o %T); [ -n "$state" ]; do
-            # SLURM holds a requeued job back for two minutes.
-            if [ $state = PENDING ]; then scontrol update job=$job StartTime=now || true; fi
-            sleep 1
-        done
+        while [ -n "$(squeue -h)" ]; do sleep 1; done
     """
     on_cluster(commands, launcher)
     log, report = Path("slurm-1.out").read_text(), summary("l-shape.h5")
