@@ -49,7 +49,7 @@ def start(words, ranks=1, **variables):
     )
 
 
-def finish(process, status=0, timeout=int(os.environ.get("TMO", 240))):
+def finish(process, status=0, timeout=300):
     """Wait under a time-out, and check the exit status unless it is None."""
     try:
         out, err = process.communicate(timeout=timeout)

@@ -67,9 +67,9 @@ def test_tutorial():
             shown = script(text).stdout
         else:
             shell("source .venv/bin/activate\n" + text)
-    tip, stress = map(float, re.findall(r": (\S+) ", shown))
-    assert tip == pytest.approx(-0.08434, rel=1e-2)
-    assert 50 < stress < 200
+    pressure, stress = map(float, re.findall(r": (\S+) ", shown))
+    assert pressure == pytest.approx(100, rel=2e-2)
+    assert 100 < stress < 400
     assert hpdist.open_result("lug-study/lug.h5").status == "converged"
     assert len(Path("lug-study/ligament.csv").read_text().splitlines()) == 12
 

@@ -68,8 +68,9 @@ from hpdist.cli.app import main
 module, name = sys.argv.pop(1).split(":")
 def broken(*arguments, **keywords):
     raise RuntimeError("planted")
+target = importlib.import_module("hpdist." + module)
 if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
-    setattr(importlib.import_module("hpdist." + module), name, broken)
+    setattr(target, name, broken)
 main()
 """
 

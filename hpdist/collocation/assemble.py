@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpdist.arrays import Array, chunks, format_point
-from hpdist.errors import SolverError
+from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
 from hpdist.linalg.matrix import BlockMatrix
 from hpdist.nodes.cloud import Cloud
@@ -80,7 +80,7 @@ class Assembler:
                     basis = (int(orders[members[0]]), self.phs if order is None else 3)
                     for part, rows in collocations(self.problem, cloud, members):
                         self._insert(matrix, members[part], neighbors[part], rows, basis)
-        except BaseException:
+        except HpdistError:  # raised on all ranks, so that all can join in
             matrix.destroy()
             raise
         matrix.finish()

@@ -4,18 +4,21 @@ import numpy as np
 
 from hpdist.adapt.strategy import History, Strategy
 from hpdist.arrays import Array
+from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError, LimitReached
 from hpdist.linalg.ladder import Ladder
-from hpdist.linalg.rungs import Size
+from hpdist.linalg.rungs import Rung, Size
 from hpdist.nodes.cells import TooManyNodes
 from hpdist.nodes.place import Sizing, place_nodes
 from hpdist.nodes.records import row_sizes
 from hpdist.parallel.memory import room_per_rank
 from hpdist.physics.problem import INTERIOR
-from hpdist.rbffd.basis import stencil_size, stencil_sizes
+from hpdist.rbffd.basis import stencil_size
 
 # Without `max_nodes`, refinement stops at this many nodes per rank.
 DEFAULT_NODES_PER_RANK = 250_000
+# The same once a 3D problem needs an LU, whose time grows like the square of the nodes.
+_FACTORED_NODES_PER_RANK = 55_000
 # Besides the matrices: nodes, stencils, fields, and the previous and the best solution.
 _BYTES_PER_NODE = 1500
 _OVERSHOOT = 1.1
@@ -47,9 +50,12 @@ class Budget:
             problem.dimension, problem.components, total, entries, self._team.size, thickness
         )
 
+    def _rung(self, size: Size) -> Rung:
+        return self._ladder.rungs(size)[self._ladder.height]
+
     def bytes_for(self, size: Size) -> float:
-        """The predicted peak of a pass on its first rung, beyond what is already in use."""
-        solver = self._ladder.rungs(size)[0].bytes_needed(size)
+        """The predicted peak of a pass, beyond what is already in use."""
+        solver = self._rung(size).bytes_needed(size)
         return size.matrix_bytes + solver + _BYTES_PER_NODE * size.rows
 
     def solver_room(self, size: Size) -> float:
@@ -59,30 +65,22 @@ class Budget:
             raise LimitReached(_too_big(size.rows, needed, room))
         return room - size.matrix_bytes - _BYTES_PER_NODE * size.rows
 
-    def _bytes_per_node(self, count: float, width: float) -> float:
-        problem = self._case.problem
-        size = Size(
-            problem.dimension,
-            problem.components,
-            count,
-            count * width,
-            self._team.size,
-            count ** (1 / problem.dimension),
-        )
-        return self.bytes_for(size) / count
+    def _uniform(self, count: float, width: float, slimness: float = 1.0) -> Size:
+        """A system of `count` rows of one width, in a body that much thinner than a cube."""
+        d, block = self._case.problem.dimension, self._case.problem.components
+        return Size(d, block, count, count * width, self._team.size, slimness * count ** (1 / d))
 
-    def next_limit(self, history: History) -> tuple[float, str]:
+    def next_limit(self, previous: Solution, history: History) -> tuple[float, str]:
         """The most nodes that the next pass may have, and what sets that limit, in words."""
-        last, problem = history[-1], self._case.problem
-        orders, counts = np.array([[int(m), n] for m, n in last["orders"].items()]).T
-        width = stencil_sizes(orders, problem.dimension) @ counts / last["nodes"]
-        rows_per_node = last["unknowns"] / problem.components / last["nodes"]
-        room = self.room()
-        fitting = 0.8 * room / rows_per_node / self._bytes_per_node(last["nodes"], width)
-        fitting = 0.8 * room / rows_per_node / self._bytes_per_node(max(fitting, 1), width)
-        allowed = self.max_nodes or max(
-            DEFAULT_NODES_PER_RANK * self._team.size, history[0]["nodes"]
-        )
+        last, room = self.size_of(previous.nodes), self.room()
+        slimness, rows = last.thickness / last.rows ** (1 / last.dimension), last.rows
+        for _ in range(4):
+            size = self._uniform(rows, last.entries / last.rows, slimness)
+            rows = max(0.8 * room * rows / self.bytes_for(size), 1.0)
+        fitting = rows * history[-1]["nodes"] / last.rows
+        factored = last.dimension == 3 and self._rung(last).factors
+        usual = (_FACTORED_NODES_PER_RANK if factored else DEFAULT_NODES_PER_RANK) * last.ranks
+        allowed = self.max_nodes or max(usual, 2 * history[0]["nodes"])
         if fitting < allowed:
             return fitting, (
                 f"the memory limit: {room / 1e9:.2g} GB are free, enough for about {fitting:,.0f} "
@@ -94,7 +92,7 @@ class Budget:
         """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
         case, order = self._case, self._strategy.first_order()
         room, width = self.room(), stencil_size(order, case.problem.dimension)
-        fitting = room / self._bytes_per_node(1e9, width)
+        fitting = 1e9 * room / self.bytes_for(self._uniform(1e9, width, 0.01))
         limit, sizing = min(self.max_nodes or np.inf, fitting), self._strategy.first()
         try:
             nodes = self.place(sizing, limit, case.spacing is None and limit == self.max_nodes)

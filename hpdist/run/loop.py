@@ -75,7 +75,7 @@ class Loop:
             if previous is None:
                 nodes = self.budget.place_first()
             else:
-                limit, cause = self.budget.next_limit(self.journal.history)
+                limit, cause = self.budget.next_limit(previous, self.journal.history)
                 try:
                     with watch.phase("adapt"):
                         sizing = self.strategy.refine(previous, self.journal.history, limit)
