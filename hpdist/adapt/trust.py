@@ -43,10 +43,9 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
 
 
 def _decay(solution: Solution) -> float:
-    """ε(m)/ε(m − 2) where ε matters most."""
-    team, influence = solution.team, solution.measures["influence"]
-    weights = influence if team.any(influence.any()) else 1.0
-    fine, coarse = (weights * solution.measures[k] for k in ("residual", "coarse_residual"))
+    """ε(m)/ε(m − 2) where ε is largest."""
+    team = solution.team
+    fine, coarse = solution.measures["residual"], solution.measures["coarse_residual"]
     worst = fine > 0.2 * team.largest(fine)
     return team.norm(fine[worst]) / max(team.norm(coarse[worst]), 1e-300)
 

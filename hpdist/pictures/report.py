@@ -58,12 +58,12 @@ def _problem(case: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _probes(result: Result) -> str:
     if not result.probes:
         return ""
-    places = result.summary["case"]["probes"]
-    rows = (
-        [name, format_point(places[name]), *(f"{value:.6g}" for value in fields.values())]
-        for name, fields in result.probes.items()
-    )
-    return "<h2>Probes</h2>" + _table(["probe", "point", *result.solution.fields], rows)
+    places = map(format_point, result.summary["case"]["probes"].values())
+    rows = [
+        [field, *(f"{probe[field]:.6g}" for probe in result.probes.values())]
+        for field in result.solution.fields
+    ]
+    return "<h2>Probes</h2>" + _table(["", *result.probes], [["point", *places], *rows])
 
 
 def _history(passes: list[dict[str, Any]]) -> str:

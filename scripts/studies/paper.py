@@ -18,13 +18,7 @@ def history(finished: Run, key: str) -> list[Any]:
 
 def figure_of_merit(name: str, finished: Run, value: str) -> list[Any]:
     """A row of the table."""
-    return [
-        name,
-        len(finished.summary["passes"]),
-        f"{finished.last['nodes']:,}",
-        value,
-        f"{finished.seconds:.0f}",
-    ]
+    return [name, len(finished.summary["passes"]), f"{finished.last['nodes']:,}", value]
 
 
 def peak(axes: Any) -> list[list[Any]]:
@@ -139,4 +133,4 @@ if __name__ == "__main__":
     for panel in grid.flat:
         panel.legend(fontsize="small")
     figure.savefig(FIGURES / "paper.png", dpi=100)
-    table("On 2 ranks", ["case", "passes", "nodes", "result", "seconds"], merits)
+    table("On 2 ranks", ["case", "passes", "nodes", "result"], merits)
