@@ -33,11 +33,11 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
         record["residual_norm"] < _ROUND_OFF * scale * np.sqrt(record["nodes"])
     )
     if previous is not None:
-        before = history[-2].get("raw_estimate", history[-2]["estimated_error"])
+        before = history[-2].get("raw_estimate") or history[-2]["estimated_error"]
         record["change"] = _change(solution, previous) / (scale or 1.0)
         record["underestimate"] = record["change"] / max(before, 1e-14)
-    proved: list[float] = [past.get("underestimate", 1.0) / _SCATTER for past in history[-2:]]
-    factor = max(float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))), *proved)
+    proved = max(float(past.get("underestimate", 1.0)) for past in history[-2:]) / _SCATTER
+    factor = max(float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))), proved)
     record["estimated_error"] *= factor
     solution.measures["estimated_error"] *= factor
 

@@ -99,11 +99,6 @@ def is_cut(cells: Array) -> Array:
     return np.abs(cells["distance"]).min(axis=1) <= reach
 
 
-def predicted_nodes(team: Team, cells: Array) -> float:
-    """How many nodes all ranks' cells will hold."""
-    return float(team.sum(cells["nodes"].sum(dtype=float))) / 1024
-
-
 def build_cells(
     team: Team, domain: Domain, spacing: Callable[[Array], Array], limit: float
 ) -> Array:
