@@ -35,12 +35,12 @@ def test_fretting():
     assert len(result.passes) <= 15
 
 
-def test_l_shape_has_small_spacing_and_low_orders_at_the_corner():
+def test_l_shape_is_refined_at_the_corner():
     result = solved("l-shape")
     radii, fields = np.linalg.norm(result.points, axis=1), result.fields
     assert result.kept["error"] <= 5e-4
     assert radii[fields["spacing"].argmin()] < 1e-3
-    assert fields["order"][np.argsort(radii)[:30]].mean() < fields["order"][radii > 0.01].mean()
+    assert fields["spacing"].min() < 1e-3 * fields["spacing"].max()
 
 
 def test_membrane(membrane):

@@ -77,7 +77,7 @@ class Auto(Strategy):
         team, cloud, nodes, d = self.team, solution.cloud, solution.nodes, self.dimension
         count = history[-1]["nodes"]
         model = self._model(solution, history)
-        choices = self._choices(solution, model, history)
+        choices = self._choices(solution, model)
         spacing = nodes["spacing"]
         most = np.minimum(self.survey.clip(nodes["point"], GROW * spacing) / spacing, GROW)
         if history[-1]["estimated_error"] < 10 * self.settings.tolerance:
@@ -164,7 +164,7 @@ class Auto(Strategy):
         """The distance to the boundary, in spacings."""
         return -self.case.problem.domain.distance(nodes["point"]) / nodes["spacing"]
 
-    def _choices(self, solution: Solution, model: ErrorModel, history: History) -> list[Array]:
+    def _choices(self, solution: Solution, model: ErrorModel) -> list[Array]:
         """Per node: the allowed order below its own, its own, and the one above, where stable."""
         nodes, last = solution.nodes, len(self.orders) - 1
         place = np.searchsorted(self.orders, nearest_allowed(nodes["order"], self.orders))
@@ -172,9 +172,7 @@ class Auto(Strategy):
         # Order 2's errors have one sign and add up, so it is kept for where nothing does better.
         hopeless = model.singular & (model.decay > _SINGULAR) & (model.errors > 0.2)
         lowest = np.where(hopeless & (self.dimension == 2), 0, four)
-        # On a first pass a slow decay may only mean coarse nodes. Later it is a singularity.
-        proven = len(history) > 1 and history[-1].get("decay", 0.0) > SINGULAR_DECAY[1]
-        highest = np.where(model.singular & proven, four, last)
+        highest = np.full(len(nodes), last)
         if self.dimension == 3 and self.settings.tolerance > _ONE_SIDED_BELOW:
             highest[self._depth(nodes) < 3] = four
         return [self.orders[np.clip(place + step, lowest, highest)] for step in (-1, 0, 1)]
