@@ -1,5 +1,6 @@
 """Redraws the studies of Jančič and Kosec with hpdist, into docs/figures/."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def peak(axes: Any) -> list[list[Any]]:
         finished = run(case)
         axes.loglog(history(finished, "nodes"), history(finished, "error"), ".-", label=case)
         rows.append(figure_of_merit(case, finished, f"error {finished.last['error']:.1e}"))
-    axes.set(title="Peak", xlabel="nodes", ylabel="max-norm error")
+    axes.set(title="Peak", xlabel="nodes", ylabel="max-norm error", xlim=(1e3, 1e5))
     return rows
 
 
@@ -125,12 +126,22 @@ def solvers(iterations: Any, seconds: Any) -> None:
     )
 
 
-if __name__ == "__main__":
-    figure = Figure(figsize=(10, 10.5), layout="constrained")
-    grid = figure.subplots(3, 2)
-    merits = [*peak(grid[0, 0]), *fretting(grid[0, 1]), *boussinesq(*grid[1])]
-    solvers(*grid[2])
-    for panel in grid.flat:
+def save(figure: Figure, name: str) -> None:
+    """With a legend on every panel."""
+    for panel in figure.axes:
         panel.legend(fontsize="small")
-    figure.savefig(FIGURES / "paper.png", dpi=100)
-    table("On 2 ranks", ["case", "passes", "nodes", "result"], merits)
+    figure.savefig(FIGURES / name, dpi=100)
+
+
+if __name__ == "__main__":
+    wanted = sys.argv[1:] or ["cases", "solvers"]
+    if "cases" in wanted:
+        figure = Figure(figsize=(10, 7), layout="constrained")
+        grid = figure.subplots(2, 2)
+        merits = [*peak(grid[0, 0]), *fretting(grid[0, 1]), *boussinesq(*grid[1])]
+        save(figure, "paper.png")
+        table("On 2 ranks", ["case", "passes", "nodes", "result"], merits)
+    if "solvers" in wanted:
+        figure = Figure(figsize=(10, 3.5), layout="constrained")
+        solvers(*figure.subplots(1, 2))
+        save(figure, "solvers.png")
