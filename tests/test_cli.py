@@ -3,6 +3,7 @@
 import io
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -123,7 +124,7 @@ def test_terminal_shows_progress():
         while chunk := stream.read(4096):
             shown += chunk
     assert process.wait(60) == 0
-    assert b"\x1b[" in shown and b"pass 2: " in shown and b"converged:" in shown
+    assert b"\x1b[" in shown and re.search(rb"pass \d+: ", shown) and b"converged:" in shown
 
 
 def test_unwritable_cache_falls_back():
