@@ -86,6 +86,7 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     """The rungs to try in turn, from `preset` if one is named."""
     ilu = "-ksp_type bcgs -pc_type asm -sub_pc_type ilu"
     gmres = "-ksp_type gmres -ksp_gmres_restart 200 -ksp_gmres_cgs_refinement_type refine_ifneeded"
+    gmres += " -options_suppress_deprecated_warnings"  # PETSc 3.26 renames the refinement
     levels = 4 - size.dimension
     fill = f"-sub_pc_factor_levels {levels} -pc_asm_overlap {levels}"
     fill += " -sub_pc_factor_mat_ordering_type rcm"
