@@ -20,6 +20,9 @@ Real = Annotated[float, BeforeValidator(_not_a_truth_value)]
 Order = Annotated[Whole, Field(ge=2, le=MAX_ORDER)]
 Positive = Annotated[Real, Field(gt=0)]
 Fraction = Annotated[Real, Field(gt=0, lt=1)]
+Preset = Literal[
+    "multilevel", "multilevel-lean", "ilu", "lean", "multigrid", "low-order-lu", "fill", "direct"
+]
 
 
 class _Table(BaseModel):
@@ -105,4 +108,4 @@ class Solver(_Table):
     rtol: Fraction | None = None
     max_iterations: Annotated[Whole, Field(gt=0, lt=2**31)] = 5000
     petsc: str = ""
-    preset: Literal["ilu", "lean", "fill", "low-order-lu", "direct", "multigrid"] | None = None
+    preset: Preset | None = None

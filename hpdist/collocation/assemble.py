@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpdist.arrays import Array, chunks, format_point
+from hpdist.collocation.levels import Levels
 from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
 from hpdist.linalg.matrix import BlockMatrix
@@ -58,9 +59,16 @@ class Assembler:
         self.pinned = problem.pinned(cloud.nodes["condition"])
         self.right = np.zeros((cloud.owned, problem.components))
 
-    def matrix(self, order: int | None = None, scalar: bool = False) -> BlockMatrix:
-        """At the nodes' own orders, or at no more than `order`. Also fills `right`. Collective."""
+    def matrix(
+        self, order: int | None = None, scalar: bool = False, coarsened: bool = False
+    ) -> BlockMatrix:
+        """At the nodes' own orders, or at no more than `order`. Also fills `right`. Collective.
+
+        A `coarsened` matrix comes with its coarse space.
+        """
         cloud = self.cloud
+        with self.watch.phase("solve"):
+            levels = Levels(self.problem, cloud) if coarsened else None
         orders = np.minimum(cloud.nodes["order"], order or np.iinfo(np.int32).max)
         sizes = row_sizes(cloud.nodes, orders)
         kinds = np.where(self.pinned, 0, 64 * sizes + orders)
@@ -79,11 +87,13 @@ class Assembler:
                 for members, neighbors in zip(groups, stencils, strict=True):
                     basis = (int(orders[members[0]]), self.phs if order is None else 3)
                     for part, rows in collocations(self.problem, cloud, members):
-                        self._insert(matrix, members[part], neighbors[part], rows, basis)
+                        self._insert(matrix, levels, members[part], neighbors[part], rows, basis)
         except HpdistError:  # raised on all ranks, so that all can join in
             matrix.destroy()
             raise
         matrix.finish()
+        with self.watch.phase("solve"):
+            matrix.coarse = levels and levels.finish()
         return matrix
 
     def _stencils(self, members: Array, size: int) -> Array:
@@ -102,6 +112,7 @@ class Assembler:
     def _insert(
         self,
         matrix: BlockMatrix,
+        levels: Levels | None,
         members: Array,
         neighbors: Array,
         collocation: Collocation,
@@ -110,6 +121,8 @@ class Assembler:
         cloud, (own, fictitious, _, _) = self.cloud, collocation
         rows, doubled = cloud.rows[members], np.flatnonzero(cloud.doubled[members])
         self.right[rows], self.right[rows[doubled] + 1] = own.right, fictitious.right
+        if levels:
+            levels.weigh(members, collocation)
         for part in chunks(len(members), _CHUNK_ENTRIES // neighbors.shape[1] & -8):
             extra = slice(*np.searchsorted(doubled, [part.start, part.stop]))
             stencils = np.concatenate([np.arange(part.start, part.stop), doubled[extra]])
@@ -119,13 +132,13 @@ class Assembler:
             centers = cloud.points[rows[part]]
             weights = unchecked_weights(cloud.points, centers, neighbors[part], derivatives, *basis)
             refuse_singular(weights[0, :, 0], centers[:, : cloud.dimension], basis[0])
-            matrix.insert(
-                self.first + np.concatenate([rows[part], rows[doubled[extra]] + 1]),
-                self.columns[neighbors[stencils]],
-                _combine(
-                    np.ascontiguousarray(coefficients[:, used]), weights, stencils - part.start
-                ),
-            )
+            own_rows = np.concatenate([rows[part], rows[doubled[extra]] + 1])
+            coefficients = np.ascontiguousarray(coefficients[:, used])
+            blocks = _combine(coefficients, weights, stencils - part.start)
+            matrix.insert(self.first + own_rows, self.columns[neighbors[stencils]], blocks)
+            if levels:
+                with self.watch.phase("solve"):
+                    levels.add(own_rows, neighbors[stencils], blocks)
 
 
 def refuse_singular(results: Array, centers: Array, order: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hpdist.errors import Interrupted
 from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.multilevel import CoarseSpace, Multilevel
 from hpdist.linalg.petsc import PETSc, using_options
 from hpdist.progress import Stopwatch
 
@@ -27,15 +28,23 @@ class Krylov:
         watch: Stopwatch,
     ) -> None:
         self._matrix, self._options, self._watch = matrix.petsc, options, watch
+        self._approximation = approximation.petsc
         self.iterations = 0
         self.failure = ""
         self._ksp = PETSc.KSP().create(matrix.petsc.comm)
         self._ksp.setOperators(matrix.petsc, approximation.petsc)
+        self._levels: Multilevel | None = None
 
-    def configure(self) -> None:
-        """Read the options. Raises `PETSc.Error` if PETSc refuses them."""
+    def configure(self, space: CoarseSpace | None = None) -> None:
+        """Read the options, and add a coarse space. Raises `PETSc.Error` if PETSc refuses."""
         with self._quietly():
             self._ksp.setFromOptions()
+            if space is not None:
+                self._levels = Multilevel(self._ksp.getPC(), self._approximation, space)
+                shell = self._levels.shell()
+                self._ksp.setPC(shell)
+                self._ksp.setOperators(self._matrix, self._approximation)
+                shell.destroy()
 
     @contextlib.contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -131,3 +140,5 @@ class Krylov:
     def destroy(self) -> None:
         """Free the preconditioner."""
         self._ksp.destroy()
+        if self._levels is not None:
+            self._levels.release()

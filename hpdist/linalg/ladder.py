@@ -22,12 +22,13 @@ _PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT = 86, 62
 
 
 class Ladder:
-    """The user's settings, and the rung that the last pass ended on."""
+    """The user's settings, and the rungs that have failed in earlier passes."""
 
     def __init__(self, petsc: str, preset: str | None, max_iterations: int) -> None:
         self.options = ambient_options() | parse_options(petsc)
         start_logging(self.options)
-        self.preset, self.height = preset, 0
+        self.preset = preset
+        self.failed: set[str] = set()
         try:
             self.max_iterations = int(self.options.get("ksp_max_it", max_iterations))
             self.rtol, self.atol = (
@@ -48,9 +49,17 @@ class Ladder:
             rest.insert(0, first)
             scalar = self.options.get("pc_type", "asm") not in _BLOCK_PRECONDITIONERS
             first = dataclasses.replace(
-                first, name="custom", description="the given PETSc options", scalar=scalar
+                first,
+                name="custom",
+                description="the given PETSc options",
+                scalar=scalar,
+                multilevel=first.multilevel and "pc_type" not in self.options,
             )
         return [first, *rest]
+
+    def untried(self, rungs: list[Rung]) -> list[Rung]:
+        """Those that have not failed, or else the last."""
+        return [rung for rung in rungs if rung.name not in self.failed] or rungs[-1:]
 
     def options_for(self, rung: Rung, first: bool) -> dict[str, str]:
         """The rung's own options, under the user's."""
@@ -65,14 +74,14 @@ class Ladder:
 class LinearSystem:
     """A matrix and its preconditioner. Use it in a `with` block; all methods are collective.
 
-    `assemble(order, scalar)` builds the matrix. A rung that needs over `room` bytes is passed over.
+    `assemble` is `Assembler.matrix`. A rung that needs over `room` bytes is passed over.
     """
 
     def __init__(
         self,
         team: Team,
         settings: Ladder,
-        assemble: Callable[[int | None, bool], BlockMatrix],
+        assemble: Callable[..., BlockMatrix],
         size: Size,
         room: float,
         watch: Stopwatch,
@@ -80,19 +89,20 @@ class LinearSystem:
         self._team, self._settings, self._assemble = team, settings, assemble
         self._size, self._watch = size, watch
         rungs = settings.rungs(size)
-        fitting = [i for i, rung in enumerate(rungs) if i == 0 or rung.bytes_needed(size) <= room]
-        self._rungs = rungs
-        self._left = [i for i in fitting if i >= settings.height] or fitting[-1:]
+        self._first = rungs[0]
+        fitting = [rungs[0], *(rung for rung in rungs[1:] if rung.bytes_needed(size) <= room)]
+        self._left = settings.untried(fitting)
         self._skipped = len(rungs) - len(fitting)
         self._failures: list[str] = []
         self._krylov: Krylov | None = None
         self._low: BlockMatrix | None = None
-        self._matrix = assemble(None, self.rung.scalar and not self.rung.low_order)
+        own = not self.rung.low_order
+        self._matrix = assemble(None, self.rung.scalar and own, self.rung.multilevel and own)
 
     @property
     def rung(self) -> Rung:
         """The one in use."""
-        return self._rungs[self._left[0]]
+        return self._left[0]
 
     def __enter__(self) -> "LinearSystem":
         return self
@@ -132,10 +142,9 @@ class LinearSystem:
             with self._vectors(right, guess) as vectors:
                 iterations = self._try_rung(vectors[0], vectors[1], target)
                 if iterations is not None:
-                    self._settings.height = self._left[0]
                     return np.array(vectors[1].array).reshape(right.shape), iterations
             self._drop_rung()
-            self._left.pop(0)
+            self._settings.failed.add(self._left.pop(0).name)
             if not self._left:
                 skipped = f"; {self._skipped} more would not fit in memory" if self._skipped else ""
                 raise SolverError(
@@ -153,19 +162,27 @@ class LinearSystem:
                 return np.array(solution.array).reshape(right.shape)
         return None
 
+    def _approximation(self) -> BlockMatrix:
+        """The matrix that this rung preconditions with."""
+        rung = self.rung
+        with self._watch.phase("solve", absorbing=True):
+            if rung.low_order:
+                self._low = self._assemble(LOW_ORDER, rung.scalar, rung.multilevel)
+            elif rung.multilevel and self._matrix.coarse is None:
+                self._matrix.destroy()
+                self._matrix = self._assemble(None, False, True)
+        return self._low or self._matrix
+
     def _try_rung(self, right: object, solution: object, target: float) -> int | None:
-        settings, first = self._settings, self._left[0] == 0
+        settings, rung, first = self._settings, self.rung, self.rung is self._first
         hasty = len(self._left) > 1 and not (first and settings.chosen_by_user)
         patience = self._size.patience if first else max(self._size.patience, 600)
         limit = min(settings.max_iterations, patience) if hasty else settings.max_iterations
         try:
             if self._krylov is None:
-                if self.rung.low_order:
-                    with self._watch.phase("solve", absorbing=True):
-                        self._low = self._assemble(LOW_ORDER, self.rung.scalar)
-                options = settings.options_for(self.rung, first)
-                self._krylov = Krylov(self._matrix, self._low or self._matrix, options, self._watch)
-                self._krylov.configure()
+                approximation, options = self._approximation(), settings.options_for(rung, first)
+                self._krylov = Krylov(self._matrix, approximation, options, self._watch)
+                self._krylov.configure(approximation.coarse if rung.multilevel else None)
             before = self._krylov.iterations
             if self._krylov.solve(right, solution, target, limit, hasty):
                 return self._krylov.iterations - before
@@ -178,7 +195,7 @@ class LinearSystem:
                 and error.ierr in (_PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT)
             ):
                 raise InputError(f"solver.petsc: PETSc refuses the options: {failure}") from None
-        self._failures.append(f"{self.rung.description} did not converge ({failure})")
+        self._failures.append(f"{rung.description} did not converge ({failure})")
         return None
 
 

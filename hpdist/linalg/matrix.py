@@ -1,5 +1,7 @@
 """A preallocated distributed block matrix, filled from arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from hpdist.arrays import Array
@@ -16,6 +18,7 @@ class BlockMatrix:
         With `scalar` the entries are stored one by one, as some preconditioners need.
         """
         self.block, size = block, (len(local) * block, None)
+        self.coarse: Any = None  # its `CoarseSpace`, if it has one
         counts = [np.asarray(count, PETSc.IntType) for count in (local, remote)]
         create = PETSc.Mat().createBAIJ
         if scalar or block == 1:
@@ -24,6 +27,22 @@ class BlockMatrix:
         # Preallocation sets this too, but not on an empty rank, and assembly hangs if ranks differ.
         self.petsc.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         self.petsc.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+
+    @classmethod
+    def from_entries(
+        cls, team: Team, block: int, count: int, rows: Array, columns: Array, values: Array
+    ) -> "BlockMatrix":
+        """A finished matrix of `count` rows here, from blocks sorted by local row. Collective."""
+        first = team.offset(count)
+        own = (columns >= first) & (columns < first + count)
+        local, remote = (np.bincount(rows[part], minlength=count) for part in (own, ~own))
+        matrix = cls(team, block, local, remote, scalar=True)
+        starts = np.append(0, np.cumsum(local + remote))
+        matrix.petsc.setValuesBlockedCSR(
+            starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
+        )
+        matrix.finish()
+        return matrix
 
     def insert(self, rows: Array, columns: Array, values: Array) -> None:
         """values[i, r, j, c] couples component r of rows[i] to component c of columns[i, j].
@@ -44,3 +63,5 @@ class BlockMatrix:
     def destroy(self) -> None:
         """Collective. Garbage collection would do it out of step across ranks."""
         self.petsc.destroy()
+        if self.coarse is not None:
+            self.coarse.destroy()

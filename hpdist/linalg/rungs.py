@@ -19,6 +19,13 @@ class Size:
     entries: float  # blocks, on all ranks
     ranks: int
     thickness: float  # of the body, in nodes
+    fluxes: bool = True  # whether any node has a flux or traction condition
+
+    @property
+    def lean(self) -> bool:
+        """Whether to precondition with the low-order matrix, which is poor only at fluxes."""
+        quicker = self.dimension == 3 and not self.fluxes
+        return quicker or self.matrix_bytes / self.ranks > LEAN_ABOVE
 
     @property
     def matrix_bytes(self) -> float:
@@ -49,6 +56,7 @@ class Rung:
     copies: float = 2.3  # of that matrix, which the preconditioner holds
     factors: bool = False  # whether it also holds a complete LU
     scalar: bool = False  # whether it needs entries stored one by one
+    multilevel: bool = False  # whether a coarse space corrects it
 
     def bytes_needed(self, size: Size) -> float:
         """Beyond the system's own matrix, on all ranks."""
@@ -91,10 +99,12 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     fill = f"-sub_pc_factor_levels {levels} -pc_asm_overlap {levels}"
     fill += " -sub_pc_factor_mat_ordering_type rcm"
     lu = _complete_lu()
-    firsts = {
-        "ilu": Rung("ilu", "BiCGSTAB with ASM/ILU(0)", ilu),
-        "lean": Rung("lean", "BiCGSTAB with ASM/ILU(0) of the low-order matrix", ilu, True),
-        "multigrid": Rung(
+    plain = "BiCGSTAB with ASM/ILU(0)"
+    levelled, low = "BiCGSTAB with multilevel ASM/ILU(0)", " of the low-order matrix"
+    firsts = [
+        Rung("multilevel-lean", levelled + low, ilu, True, 2.8, multilevel=True),
+        Rung("lean", plain + low, ilu, True),
+        Rung(
             "multigrid",
             "BiCGSTAB with multigrid on the low-order matrix",
             f"-ksp_type bcgs {_multigrid(size.dimension)}",
@@ -102,20 +112,16 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
             copies=4.0,
             scalar=True,
         ),
-    }
-    large = size.matrix_bytes / size.ranks > LEAN_ABOVE
+    ]
     rungs = [
-        firsts.get(preset or "", firsts["lean" if large else "ilu"]),
-        Rung(
-            "low-order-lu",
-            "GMRES with an LU of the low-order matrix",
-            f"{gmres} {lu}",
-            True,
-            2,
-            True,
-        ),
+        Rung("multilevel", levelled, ilu, copies=2.5, multilevel=True),
+        Rung("ilu", plain, ilu),
+        Rung("low-order-lu", "GMRES with an LU" + low, f"{gmres} {lu}", True, 2, True),
         Rung("fill", f"BiCGSTAB with ASM/ILU({levels})", f"{ilu} {fill}", copies=6.0),
         Rung("direct", "an LU of the matrix", f"{gmres} {lu}", factors=True),
     ]
+    name = preset or ("multilevel-lean" if size.lean else "multilevel")
     names = [rung.name for rung in rungs]
-    return rungs[names.index(preset) if preset in names else 0 :]
+    if name in names:
+        return rungs[names.index(name) :]
+    return [*(rung for rung in firsts if rung.name == name), *rungs]

@@ -16,7 +16,7 @@ from hpdist.rbffd.neighbors import nearest
 from hpdist.rbffd.sight import Walls
 
 # With fewer nodes than this per rank, some ranks are left idle.
-MIN_NODES_PER_RANK = 150
+MIN_NODES_PER_RANK = 100
 # In spacings: large enough for the discs around a wall's nodes to cover it up to its edges.
 _DISC_RADIUS = {2: 1.1, 3: 1.6}
 
@@ -27,11 +27,15 @@ def node_costs(nodes: Array) -> Array:
     return sizes**2 * (1 + (nodes["offset"] > 0))
 
 
+def ranks_for(team: Team, nodes: Array) -> int:
+    """How many of the ranks these nodes keep busy. Collective."""
+    return int(np.clip(team.sum(len(nodes)) // MIN_NODES_PER_RANK, 1, team.size))
+
+
 def distribute(team: Team, nodes: Array, *columns: Array) -> tuple[Partition, list[Array]]:
     """Give each rank one box of equal cost; returns the nodes and columns in order of locality."""
     points = nodes["point"].copy()
-    parts = int(np.clip(team.sum(len(nodes)) // MIN_NODES_PER_RANK, 1, team.size))
-    partition = bisect(team, points, node_costs(nodes), parts)
+    partition = bisect(team, points, node_costs(nodes), ranks_for(team, nodes))
     route = team.route(partition.owners(points))
     moved = [route.forward(column) for column in (nodes, *columns)]
     order = build_tree(moved[0]["point"]).origins

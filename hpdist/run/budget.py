@@ -1,5 +1,7 @@
 """How many nodes a pass may have, by the user's limit and by the memory that the job has."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpdist.adapt.strategy import History, Strategy
@@ -46,12 +48,11 @@ class Budget:
             [rows.sum(), (rows * widths).sum(), len(nodes), outer]
         )
         thickness = 1.5 * problem.dimension * count / max(outer, 1)
-        return Size(
-            problem.dimension, problem.components, total, entries, self._team.size, thickness
-        )
+        d, block = problem.dimension, problem.components
+        return Size(d, block, total, entries, self._team.size, thickness, bool(total > count))
 
     def _rung(self, size: Size) -> Rung:
-        return self._ladder.rungs(size)[self._ladder.height]
+        return self._ladder.untried(self._ladder.rungs(size))[0]
 
     def bytes_for(self, size: Size) -> float:
         """The predicted peak of a pass, beyond what is already in use."""
@@ -75,7 +76,9 @@ class Budget:
         last, room = self.size_of(previous.nodes), self.room()
         slimness, rows = last.thickness / last.rows ** (1 / last.dimension), last.rows
         for _ in range(4):
-            size = self._uniform(rows, last.entries / last.rows, slimness)
+            size = replace(
+                self._uniform(rows, last.entries / last.rows, slimness), fluxes=last.fluxes
+            )
             rows = max(0.8 * room * rows / self.bytes_for(size), 1.0)
         fitting = rows * history[-1]["nodes"] / last.rows
         factored = last.dimension == 3 and self._rung(last).factors

@@ -1,0 +1,132 @@
+"""A coarse-space correction before the Schwarz preconditioner, so that iterations do not grow.
+
+With the one-level preconditioner M, a residual r gives x = PK⁻¹PᵀWr and then x + M(r − Ax).
+K⁻¹ is the same step on the next level, and an LU on the last.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.linalg.galerkin import Interpolation
+from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.petsc import PETSc, using_options
+
+_PREFIX = "hpdist_coarse_"
+_COARSE_OPTIONS = {
+    f"{_PREFIX}{name}": value
+    for name, value in {
+        "sub_pc_type": "ilu",
+        "sub_pc_factor_shift_type": "nonzero",
+        "redundant_pc_type": "lu",
+        "redundant_pc_factor_mat_solver_type": "petsc",
+    }.items()
+}
+
+
+class CoarseSpace(NamedTuple):
+    """What a matrix needs for the correction. Call `destroy` when done."""
+
+    matrix: BlockMatrix  # K
+    weights: Array  # W: one per block row of A
+    interpolations: list[Interpolation]  # P, then those between the coarser levels
+
+    def destroy(self) -> None:
+        """Collective."""
+        self.matrix.destroy()
+
+
+class Multilevel:
+    """The context of a PETSc shell preconditioner, which takes over `smoother`. Collective."""
+
+    def __init__(self, smoother: Any, matrix: Any, space: CoarseSpace) -> None:
+        self._block, coarse = space.matrix.block, space.matrix.petsc
+        self._weights = np.repeat(space.weights, self._block)
+        self._transfers = [_transfer(coarse.comm, p, self._block) for p in space.interpolations]
+        self._matrices = [matrix, coarse]
+        for transfer in self._transfers[1:]:
+            self._matrices.append(self._matrices[-1].PtAP(transfer))
+        self._matrices[-1].convert("dense")
+        kinds = ["asm"] * (len(self._transfers) - 1) + ["redundant"]
+        self._smoothers = [smoother, *map(_coarse_smoother, self._matrices[1:], kinds)]
+        # Per level: the right side, the solution, and two to work in.
+        self._vectors = [[m.createVecRight() for _ in range(4)] for m in self._matrices]
+
+    def shell(self) -> Any:
+        """The preconditioner; the caller destroys it."""
+        return PETSc.PC().createPython(self, self._matrices[0].comm)
+
+    def apply(self, _: Any, right: Any, solution: Any, level: int = 0) -> None:
+        """Called by PETSc."""
+        if level == len(self._transfers):
+            self._smoothers[level].apply(right, solution)
+            return
+        (rest, step), (lower, found) = self._vectors[level][2:], self._vectors[level + 1][:2]
+        self._transfers[level].multTranspose(self._weighted(right, rest, level), lower)
+        self.apply(_, lower, found, level + 1)
+        self._transfers[level].mult(found, solution)
+        self._matrices[level].mult(solution, rest)
+        rest.aypx(-1.0, right)
+        self._smoothers[level].apply(rest, step)
+        solution.axpy(1.0, step)
+
+    def applyTranspose(self, _: Any, right: Any, solution: Any, level: int = 0) -> None:
+        """Called by PETSc."""
+        self._smoothers[level].applyTranspose(right, solution)
+        if level == len(self._transfers):
+            return
+        (rest, step), (lower, found) = self._vectors[level][2:], self._vectors[level + 1][:2]
+        self._matrices[level].multTranspose(solution, rest)
+        rest.aypx(-1.0, right)
+        self._transfers[level].multTranspose(rest, lower)
+        self.applyTranspose(_, lower, found, level + 1)
+        self._transfers[level].mult(found, step)
+        solution.axpy(1.0, self._weighted(step, rest, level))
+
+    def _weighted(self, vector: Any, spare: Any, level: int) -> Any:
+        if level:
+            return vector
+        np.multiply(vector.array_r, self._weights, out=spare.array)
+        return spare
+
+    def view(self, _: Any, viewer: Any) -> None:
+        """Called by PETSc for `-ksp_view`."""
+        sizes = ", ".join(str(matrix.getSize()[0]) for matrix in self._matrices)
+        viewer.printfASCII(f"  levels of {sizes} unknowns; on the finest:\n")
+        self._smoothers[0].view(viewer)
+
+    def release(self) -> None:
+        """Free all but the two matrices that were given."""
+        vectors = [vector for level in self._vectors for vector in level]
+        for held in (*vectors, *self._smoothers, *self._transfers, *self._matrices[2:]):
+            held.destroy()
+
+
+def _transfer(comm: Any, interpolation: Interpolation, block: int) -> Any:
+    """P as a PETSc matrix."""
+    columns, weights, width = interpolation
+    count, k = columns.shape
+    order = np.argsort(columns, axis=1)
+    columns, weights = (np.take_along_axis(a, order, axis=1)[:, None] for a in (columns, weights))
+    entries = (
+        np.arange(count * block + 1, dtype=PETSc.IntType) * k,
+        (columns * block + np.arange(block)[:, None]).astype(PETSc.IntType).reshape(-1),
+        np.repeat(weights, block, axis=1).reshape(-1),
+    )
+    sizes = ((count * block, None), (width * block, None))
+    return PETSc.Mat().createAIJ(sizes, block, csr=entries, comm=comm)
+
+
+def _coarse_smoother(matrix: Any, kind: str) -> Any:
+    smoother = PETSc.PC().create(matrix.comm)
+    smoother.setOptionsPrefix(_PREFIX)
+    smoother.setOperators(matrix)
+    smoother.setType(kind)
+    vectors = matrix.createVecs()
+    with using_options(_COARSE_OPTIONS):
+        smoother.setFromOptions()
+        smoother.apply(*vectors)  # inner solvers read their options as late as this
+    for vector in vectors:
+        vector.destroy()
+    return smoother
