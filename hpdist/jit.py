@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,8 +61,26 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = previous
+    _load_without_compiler(compiled)
     KERNELS.append(compiled)
     return cast(Function, compiled)
+
+
+def _load_without_compiler(compiled: Any) -> None:
+    """Numba readies its whole compiler, SciPy included, before it even looks in the cache.
+
+    Machine code needs the runtime alone, and on a miss the compiler readies itself. A numba that
+    is built differently is left as it is.
+    """
+    cache = getattr(compiled, "_cache", None)
+    if cache is None or not hasattr(cache, "_load_overload"):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 def step(function: Function) -> Function:
