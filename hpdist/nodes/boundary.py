@@ -14,8 +14,8 @@ from hpdist.physics.problem import Problem
 # Exclusion radii in spacings: of the sweep, and of a second sweep that closes its gaps.
 # A boundary that is denser than the interior makes traction conditions unstable.
 _RADII = {2: (1.15, 0.82), 3: (1.12, 1.0)}
-# How far, in spacings, a stencil can reach across a gap.
-_WALL_REACH = {2: 16.0, 3: 9.0}
+# How far, in a wall's spacings, a stencil can reach across a gap. Its centre may be far coarser.
+_WALL_REACH = {2: 60.0, 3: 12.0}
 # A fictitious node takes the first of these distances, in spacings, at which it has room.
 _OFFSETS = (0.5, 0.33, 0.2, 0.1, 0.04, 0.01)
 

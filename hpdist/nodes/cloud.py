@@ -17,8 +17,8 @@ from hpdist.rbffd.sight import Walls
 
 # With fewer nodes than this per rank, some ranks are left idle.
 MIN_NODES_PER_RANK = 100
-# In spacings: large enough for the discs around a wall's nodes to cover it up to its edges.
-_DISC_RADIUS = {2: 1.1, 3: 1.6}
+# In spacings: the discs around a wall's nodes reach past its edges, and so close a gap's mouth.
+_DISC_RADIUS = {2: 2.5, 3: 2.2}
 
 
 def node_costs(nodes: Array) -> Array:
