@@ -82,7 +82,7 @@ main()
         "collocation.assemble:unchecked_weights",
         "linalg.ladder:Krylov",
         "adapt.imex:differentiate",
-        "adapt.auto:grade",
+        "adapt.plan:grade",
         "results.write:write_rows",
     ],
 )

@@ -11,6 +11,8 @@ from hpdist.rbffd.basis import stencil_sizes
 SHRINK, GROW = {2: 0.14, 3: 0.3}, 2
 _SINGULAR_RATE = {2: 0.7, 3: 1.0}
 _SMOOTH_SHRINK = 0.4
+# The neighbours over which residuals and orders are averaged, by dimension.
+SMOOTHING = {2: 16, 3: 24}
 
 
 def node_cost(orders: Array, dimension: int) -> Array:

@@ -1,5 +1,7 @@
 """How far the estimate may be believed, and when to stop."""
 
+from typing import Any
+
 import numpy as np
 
 from hpdist.adapt.strategy import History, Verdict
@@ -35,11 +37,23 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
     if previous is not None:
         before = history[-2].get("raw_estimate") or history[-2]["estimated_error"]
         record["change"] = _change(solution, previous) / (scale or 1.0)
-        record["underestimate"] = record["change"] / max(before, 1e-14)
-    proved = max(float(past.get("underestimate", 1.0)) for past in history[-2:]) / _SCATTER
-    factor = max(float(np.interp(record["decay"], SINGULAR_DECAY, (1.0, 3.0))), proved)
+        record["underestimate"] = record["change"] / max(before, record["raw_estimate"], 1e-14)
+    factor = _caution(history[-2:])
     record["estimated_error"] *= factor
     solution.measures["estimated_error"] *= factor
+
+
+def _caution(records: History) -> float:
+    """The factor on the last one's raw estimate."""
+    proved = max(float(record.get("underestimate", 1.0)) for record in records) / _SCATTER
+    return max(float(np.interp(records[-1]["decay"], SINGULAR_DECAY, (1.0, 3.0))), proved)
+
+
+def lasting_estimate(record: dict[str, Any]) -> float:
+    """The estimate, without the caution that will have lapsed by the next pass."""
+    if "raw_estimate" not in record:  # resumed from another strategy's result
+        return float(record["estimated_error"])
+    return float(record["raw_estimate"]) * _caution([record])
 
 
 def _decay(solution: Solution) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.jit import kernel, step
+from hpdist.jit import kernel
 from hpdist.linalg.matrix import BlockMatrix
 from hpdist.parallel.team import Team
 
