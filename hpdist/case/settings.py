@@ -21,7 +21,15 @@ Order = Annotated[Whole, Field(ge=2, le=MAX_ORDER)]
 Positive = Annotated[Real, Field(gt=0)]
 Fraction = Annotated[Real, Field(gt=0, lt=1)]
 Preset = Literal[
-    "multilevel", "multilevel-lean", "ilu", "lean", "multigrid", "low-order-lu", "fill", "direct"
+    "multilevel",
+    "multilevel-lean",
+    "multilevel-gmres",
+    "ilu",
+    "lean",
+    "multigrid",
+    "low-order-lu",
+    "fill",
+    "direct",
 ]
 
 

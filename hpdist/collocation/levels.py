@@ -16,7 +16,7 @@ _LAST_NODES = 300
 
 
 class Levels:
-    """Takes a matrix's rows as they are assembled. All methods but `weigh` and `add` are collective.
+    """Takes a matrix's rows as they are assembled. Making and finishing it are collective.
 
     Rows are weighted by the volume or area that they stand for, in the user's units. Their sums
     are then close to the weak form, and the coarse matrix to a finite-element one.

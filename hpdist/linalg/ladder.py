@@ -58,8 +58,9 @@ class Ladder:
         return [first, *rest]
 
     def untried(self, rungs: list[Rung]) -> list[Rung]:
-        """Those that have not failed, or else the last."""
-        return [rung for rung in rungs if rung.name not in self.failed] or rungs[-1:]
+        """Those above every one that has failed, or else the last."""
+        failed = [i for i, rung in enumerate(rungs) if rung.name in self.failed]
+        return rungs[max(failed, default=-1) + 1 :] or rungs[-1:]
 
     def options_for(self, rung: Rung, first: bool) -> dict[str, str]:
         """The rung's own options, under the user's."""
@@ -176,8 +177,7 @@ class LinearSystem:
     def _try_rung(self, right: object, solution: object, target: float) -> int | None:
         settings, rung, first = self._settings, self.rung, self.rung is self._first
         hasty = len(self._left) > 1 and not (first and settings.chosen_by_user)
-        patience = self._size.patience if first else max(self._size.patience, 600)
-        limit = min(settings.max_iterations, patience) if hasty else settings.max_iterations
+        limit = min(settings.max_iterations, rung.patience(self._size) if hasty else 2**31)
         try:
             if self._krylov is None:
                 approximation, options = self._approximation(), settings.options_for(rung, first)

@@ -22,12 +22,6 @@ class Size:
     fluxes: bool = True  # whether any node has a flux or traction condition
 
     @property
-    def lean(self) -> bool:
-        """Whether to precondition with the low-order matrix, which is poor only at fluxes."""
-        quicker = self.dimension == 3 and not self.fluxes
-        return quicker or self.matrix_bytes / self.ranks > LEAN_ABOVE
-
-    @property
     def matrix_bytes(self) -> float:
         """On all ranks."""
         return self.entries * (8 * self.block**2 + 4)
@@ -57,6 +51,12 @@ class Rung:
     factors: bool = False  # whether it also holds a complete LU
     scalar: bool = False  # whether it needs entries stored one by one
     multilevel: bool = False  # whether a coarse space corrects it
+
+    def patience(self, size: Size) -> int:
+        """The iterations after which the next rung is the better bet."""
+        if self.multilevel:
+            return 60 * (size.dimension - 1) * (3 if "gmres" in self.options else 1)
+        return max(size.patience, 600) if self.factors or self.name == "fill" else size.patience
 
     def bytes_needed(self, size: Size) -> float:
         """Beyond the system's own matrix, on all ranks."""
@@ -90,6 +90,13 @@ def _multigrid(dimension: int) -> str:
     return "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type sor"
 
 
+def _first_choice(size: Size) -> str:
+    """The low-order matrix saves memory. Its ILU(0) is poor at fluxes, and fails at tractions."""
+    if size.matrix_bytes / size.ranks > LEAN_ABOVE:
+        return "multilevel-gmres" if size.fluxes and size.block > 1 else "multilevel-lean"
+    return "multilevel-lean" if size.dimension == 3 and not size.fluxes else "multilevel"
+
+
 def ladder(size: Size, preset: str | None) -> list[Rung]:
     """The rungs to try in turn, from `preset` if one is named."""
     ilu = "-ksp_type bcgs -pc_type asm -sub_pc_type ilu"
@@ -99,29 +106,42 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     fill = f"-sub_pc_factor_levels {levels} -pc_asm_overlap {levels}"
     fill += " -sub_pc_factor_mat_ordering_type rcm"
     lu = _complete_lu()
-    plain = "BiCGSTAB with ASM/ILU(0)"
-    levelled, low = "BiCGSTAB with multilevel ASM/ILU(0)", " of the low-order matrix"
-    firsts = [
-        Rung("multilevel-lean", levelled + low, ilu, True, 2.8, multilevel=True),
-        Rung("lean", plain + low, ilu, True),
+    lean_fill = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1"
+    low = "the low-order matrix"
+    rungs = [
+        Rung(
+            "multilevel-lean",
+            f"BiCGSTAB with multilevel ASM/ILU(0) of {low}",
+            ilu,
+            low_order=True,
+            copies=2.8,
+            multilevel=True,
+        ),
+        Rung("multilevel", "BiCGSTAB with multilevel ASM/ILU(0)", ilu, copies=2.5, multilevel=True),
+        Rung(
+            "multilevel-gmres",
+            f"GMRES with multilevel ASM/ILU(1) of {low}",
+            f"{gmres} {lean_fill}",
+            low_order=True,
+            copies=6.5,
+            multilevel=True,
+        ),
+        Rung("ilu", "BiCGSTAB with ASM/ILU(0)", ilu),
+        Rung("lean", f"BiCGSTAB with ASM/ILU(0) of {low}", ilu, low_order=True),
         Rung(
             "multigrid",
-            "BiCGSTAB with multigrid on the low-order matrix",
+            f"BiCGSTAB with multigrid on {low}",
             f"-ksp_type bcgs {_multigrid(size.dimension)}",
             low_order=True,
             copies=4.0,
             scalar=True,
         ),
-    ]
-    rungs = [
-        Rung("multilevel", levelled, ilu, copies=2.5, multilevel=True),
-        Rung("ilu", plain, ilu),
-        Rung("low-order-lu", "GMRES with an LU" + low, f"{gmres} {lu}", True, 2, True),
+        Rung("low-order-lu", f"GMRES with an LU of {low}", f"{gmres} {lu}", True, 2, True),
         Rung("fill", f"BiCGSTAB with ASM/ILU({levels})", f"{ilu} {fill}", copies=6.0),
         Rung("direct", "an LU of the matrix", f"{gmres} {lu}", factors=True),
     ]
-    name = preset or ("multilevel-lean" if size.lean else "multilevel")
-    names = [rung.name for rung in rungs]
-    if name in names:
-        return rungs[names.index(name) :]
-    return [*(rung for rung in firsts if rung.name == name), *rungs]
+    name = preset or _first_choice(size)
+    first, *rest = rungs[[rung.name for rung in rungs].index(name) :]
+    # Strong advection spoils the coarse levels. In 2D an LU then is cheaper than plain ILU.
+    on_request = ("lean", "multigrid", "ilu" if size.dimension == 2 else "")
+    return [first, *(rung for rung in rest if rung.name not in on_request)]
