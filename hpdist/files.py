@@ -24,10 +24,15 @@ def check_writable(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def sync(path: Path) -> None:
+    """Wait until what this host has written to the file is on the disk."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
 def commit(path: Path) -> None:
     """Give the finished partial file its name, durably."""
-    with partial_name(path).open("rb") as file:
-        os.fsync(file.fileno())
+    sync(partial_name(path))
     partial_name(path).replace(path)
 
 

@@ -1,7 +1,5 @@
 """The automatic strategy: given a tolerance, choose spacing and order, and know when to stop."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hpdist.adapt.fields import NodalSizing, Transfer, nearest_allowed, neighborhood_means
@@ -33,16 +31,9 @@ class Auto(Strategy):
 
     aims_at_tolerance = True
 
-    @cached_property
-    def _fluxes(self) -> bool:
-        """Whether any of the boundary has a flux or traction condition."""
-        problem = self.case.problem
-        with self.team.agreeing():
-            return not problem.pinned(problem.classify(self.survey.boundary)).all()
-
     def default_orders(self) -> range:
         """Order 2 is poor in bending, and orders past 4 are unstable at tractions in 3D."""
-        if self._fluxes and self.case.problem.components > 1:
+        if self.fluxes and self.case.problem.components > 1:
             return range(4, 9 if self.dimension == 2 else 5, 2)
         if self.dimension == 3:
             return range(2, 7, 2)
@@ -66,7 +57,7 @@ class Auto(Strategy):
 
     def wants_influence(self, estimate: float) -> bool:
         """In 3D, refining every sharp edge is dear, and with free faces errors travel far."""
-        return self.dimension == 3 and self._fluxes and estimate > 0.3 * self.settings.tolerance
+        return self.dimension == 3 and self.fluxes and estimate > 0.3 * self.settings.tolerance
 
     def annotate(self, solution: Solution, previous: Solution | None, history: History) -> None:
         calibrate(solution, previous, history)

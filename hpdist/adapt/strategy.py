@@ -32,6 +32,9 @@ class Strategy:
         self.team, self.case, self.settings = team, case, case.adapt
         self.dimension = case.problem.dimension
         self.survey = Survey(team, case, binding=self.aims_at_tolerance or case.spacing is None)
+        with team.agreeing():
+            # Whether any of the boundary has a flux or traction condition.
+            self.fluxes = not case.problem.pinned(case.problem.classify(self.survey.boundary)).all()
         lowest = lowest_order(case.discretization.phs)
         usual = [max(order, lowest) for order in self.default_orders()]
         self.orders = np.unique(self.settings.orders or usual)

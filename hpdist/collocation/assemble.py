@@ -9,6 +9,7 @@ from hpdist.collocation.levels import Levels
 from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
 from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.rungs import LOW_WIDENING
 from hpdist.nodes.cloud import Cloud
 from hpdist.nodes.records import row_sizes, sites
 from hpdist.physics.problem import Collocation, Problem
@@ -71,6 +72,9 @@ class Assembler:
             levels = Levels(self.problem, cloud) if coarsened else None
         orders = np.minimum(cloud.nodes["order"], order or np.iinfo(np.int32).max)
         sizes = row_sizes(cloud.nodes, orders)
+        if order is not None:
+            wider = np.minimum((LOW_WIDENING * sizes).astype(int), len(cloud.points))
+            sizes = np.where(orders < cloud.nodes["order"], wider, sizes)
         kinds = np.where(self.pinned, 0, 64 * sizes + orders)
         groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds[kinds > 0])]
         local, remote = np.ones(len(orders), np.int64), np.zeros(len(orders), np.int64)

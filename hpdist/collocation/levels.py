@@ -9,8 +9,15 @@ from hpdist.nodes.cloud import Cloud
 from hpdist.nodes.coarse import coarsen, interpolation
 from hpdist.physics.problem import Collocation, Problem
 
-# The spacing's growth to the first coarse level, by dimension, and to each one after it.
-_FIRST_RATIO, _NEXT_RATIO = {2: 3.0, 3: 4.0}, 2.0
+# By dimension and by whether there are flux conditions: the first coarse level's spacing over the
+# nodes', and how many of its nodes a point is interpolated from. Bending needs the richer space.
+_COARSENING = {
+    (2, False): (3.0, 7),
+    (2, True): (3.0, 9),
+    (3, False): (4.5, 8),
+    (3, True): (4.0, 12),
+}
+_NEXT_RATIO = 2.0
 # A level of at most this many nodes is the last, and every rank factors it.
 _LAST_NODES = 300
 
@@ -60,13 +67,12 @@ class Levels:
 
 
 def _interpolations(cloud: Cloud) -> list[Interpolation]:
-    found, ratio = [], _FIRST_RATIO[cloud.dimension]
+    found, d = [], cloud.dimension
+    ratio, count = _COARSENING[d, cloud.team.any(cloud.doubled.any())]
     while not found or cloud.total > _LAST_NODES:
         coarse = coarsen(cloud, ratio)
         anchors = cloud.nodes["point"][cloud.parents]
-        columns, weights = interpolation(
-            coarse, anchors, cloud.points[: cloud.owned, : cloud.dimension]
-        )
+        columns, weights = interpolation(coarse, anchors, cloud.points[: cloud.owned, :d], count)
         found.append(Interpolation(columns, weights, coarse.owned))
         cloud, ratio = coarse, _NEXT_RATIO
     return found

@@ -18,7 +18,7 @@ _SHIFT = 1e-13
 class Interpolation(NamedTuple):
     """Rows of P, which treats every component alike."""
 
-    columns: Array  # (N, k) global numbers of coarse nodes
+    columns: Array  # (N, k) ascending global numbers of coarse nodes
     weights: Array  # (N, k)
     width: int  # the coarse nodes that this rank owns
 
@@ -88,7 +88,7 @@ class Galerkin:
 
     def __init__(self, team: Team, block: int, interpolation: Interpolation) -> None:
         self._team, self._block, self._width = team, block, interpolation.width
-        self._numbers = np.unique(interpolation.columns)
+        self._numbers = np.unique(interpolation.columns).astype(np.int64)
         self._sources = np.searchsorted(self._numbers, interpolation.columns).astype(np.int32)
         self._weights = interpolation.weights
         self._rooms = [np.empty((0, block**2))] * 2

@@ -57,10 +57,16 @@ class Ladder:
             )
         return [first, *rest]
 
-    def untried(self, rungs: list[Rung]) -> list[Rung]:
-        """Those above every one that has failed, or else the last."""
-        failed = [i for i, rung in enumerate(rungs) if rung.name in self.failed]
-        return rungs[max(failed, default=-1) + 1 :] or rungs[-1:]
+    def available(self, size: Size, room: float = np.inf) -> list[Rung]:
+        """The rungs above every one that has failed, and that fit in `room` bytes.
+
+        If none fits it is the leanest; a method that the user has chosen is never passed over.
+        """
+        rungs = self.rungs(size)
+        start = max((i + 1 for i, rung in enumerate(rungs) if rung.name in self.failed), default=0)
+        untried, chosen = rungs[min(start, len(rungs) - 1) :], self.chosen_by_user and rungs[0]
+        fitting = [rung for rung in untried if rung is chosen or rung.bytes_needed(size) <= room]
+        return fitting or [min(untried, key=lambda rung: rung.bytes_needed(size))]
 
     def options_for(self, rung: Rung, first: bool) -> dict[str, str]:
         """The rung's own options, under the user's."""
@@ -89,11 +95,8 @@ class LinearSystem:
     ) -> None:
         self._team, self._settings, self._assemble = team, settings, assemble
         self._size, self._watch = size, watch
-        rungs = settings.rungs(size)
-        self._first = rungs[0]
-        fitting = [rungs[0], *(rung for rung in rungs[1:] if rung.bytes_needed(size) <= room)]
-        self._left = settings.untried(fitting)
-        self._skipped = len(rungs) - len(fitting)
+        self._first, self._left = settings.rungs(size)[0], settings.available(size, room)
+        self._skipped = len(settings.available(size)) - len(self._left)
         self._failures: list[str] = []
         self._krylov: Krylov | None = None
         self._low: BlockMatrix | None = None
@@ -175,7 +178,7 @@ class LinearSystem:
         return self._low or self._matrix
 
     def _try_rung(self, right: object, solution: object, target: float) -> int | None:
-        settings, rung, first = self._settings, self.rung, self.rung is self._first
+        settings, rung, first = self._settings, self.rung, self.rung == self._first
         hasty = len(self._left) > 1 and not (first and settings.chosen_by_user)
         limit = min(settings.max_iterations, rung.patience(self._size) if hasty else 2**31)
         try:

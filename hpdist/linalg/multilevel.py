@@ -4,7 +4,7 @@ With the one-level preconditioner M, a residual r gives x = PK⁻¹PᵀWr and th
 K⁻¹ is the same step on the next level, and an LU on the last.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,29 +25,31 @@ _COARSE_OPTIONS = {
 }
 
 
-class CoarseSpace(NamedTuple):
-    """What a matrix needs for the correction. Call `destroy` when done."""
+class CoarseSpace:
+    """What a matrix needs for the correction. Call `destroy` when done. Collective."""
 
-    matrix: BlockMatrix  # K
-    weights: Array  # W: one per block row of A
-    interpolations: list[Interpolation]  # P, then those between the coarser levels
+    def __init__(
+        self, matrix: BlockMatrix, weights: Array, interpolations: list[Interpolation]
+    ) -> None:
+        """From K, W with one entry per block row, and each level's P."""
+        self.weights, self.matrices = np.repeat(weights, matrix.block), [matrix.petsc]
+        self.transfers = [_transfer(matrix.petsc.comm, p, matrix.block) for p in interpolations]
+        for transfer in self.transfers[1:]:
+            self.matrices.append(self.matrices[-1].PtAP(transfer))
+        self.matrices[-1].convert("dense")
 
     def destroy(self) -> None:
-        """Collective."""
-        self.matrix.destroy()
+        """Free the matrices."""
+        for held in (*self.matrices, *self.transfers):
+            held.destroy()
 
 
 class Multilevel:
     """The context of a PETSc shell preconditioner, which takes over `smoother`. Collective."""
 
     def __init__(self, smoother: Any, matrix: Any, space: CoarseSpace) -> None:
-        self._block, coarse = space.matrix.block, space.matrix.petsc
-        self._weights = np.repeat(space.weights, self._block)
-        self._transfers = [_transfer(coarse.comm, p, self._block) for p in space.interpolations]
-        self._matrices = [matrix, coarse]
-        for transfer in self._transfers[1:]:
-            self._matrices.append(self._matrices[-1].PtAP(transfer))
-        self._matrices[-1].convert("dense")
+        self._weights, self._transfers = space.weights, space.transfers
+        self._matrices = [matrix, *space.matrices]
         kinds = ["asm"] * (len(self._transfers) - 1) + ["redundant"]
         self._smoothers = [smoother, *map(_coarse_smoother, self._matrices[1:], kinds)]
         # Per level: the right side, the solution, and two to work in.
@@ -97,9 +99,9 @@ class Multilevel:
         self._smoothers[0].view(viewer)
 
     def release(self) -> None:
-        """Free all but the two matrices that were given."""
+        """Free the smoothers and the vectors."""
         vectors = [vector for level in self._vectors for vector in level]
-        for held in (*vectors, *self._smoothers, *self._transfers, *self._matrices[2:]):
+        for held in (*vectors, *self._smoothers):
             held.destroy()
 
 
@@ -107,11 +109,10 @@ def _transfer(comm: Any, interpolation: Interpolation, block: int) -> Any:
     """P as a PETSc matrix."""
     columns, weights, width = interpolation
     count, k = columns.shape
-    order = np.argsort(columns, axis=1)
-    columns, weights = (np.take_along_axis(a, order, axis=1)[:, None] for a in (columns, weights))
+    columns, weights = columns.astype(PETSc.IntType)[:, None], weights[:, None]
     entries = (
         np.arange(count * block + 1, dtype=PETSc.IntType) * k,
-        (columns * block + np.arange(block)[:, None]).astype(PETSc.IntType).reshape(-1),
+        (columns * block + np.arange(block, dtype=PETSc.IntType)[:, None]).reshape(-1),
         np.repeat(weights, block, axis=1).reshape(-1),
     )
     sizes = ((count * block, None), (width * block, None))

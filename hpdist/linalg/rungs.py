@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from hpdist.linalg.petsc import has_package
 
 LOW_ORDER = 2
-# Past this many bytes of matrix per rank, the first rung factors the low-order matrix instead.
+# Its stencils are this much larger than usual, which brings its spectrum nearer the matrix's.
+LOW_WIDENING = 1.3
+# Past this many bytes of matrix per rank, the first rung is chosen to save memory.
 LEAN_ABOVE = 6e8
 
 
@@ -27,6 +29,11 @@ class Size:
         return self.entries * (8 * self.block**2 + 4)
 
     @property
+    def large(self) -> bool:
+        """Whether memory counts for more than time."""
+        return self.matrix_bytes / self.ranks > LEAN_ABOVE
+
+    @property
     def patience(self) -> int:
         """About the ILU iterations that cost as much as an LU of the low-order matrix."""
         return int(
@@ -36,7 +43,9 @@ class Size:
     @property
     def low_share(self) -> float:
         """The low-order matrix's size over the matrix's."""
-        return min((12 if self.dimension == 2 else 20) * 1.2 * self.rows / self.entries, 1.0)
+        return min(
+            (12 if self.dimension == 2 else 20) * 1.2 * LOW_WIDENING * self.rows / self.entries, 1.0
+        )
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ def _multigrid(dimension: int) -> str:
 
 def _first_choice(size: Size) -> str:
     """The low-order matrix saves memory. Its ILU(0) is poor at fluxes, and fails at tractions."""
-    if size.matrix_bytes / size.ranks > LEAN_ABOVE:
+    if size.large:
         return "multilevel-gmres" if size.fluxes and size.block > 1 else "multilevel-lean"
     return "multilevel-lean" if size.dimension == 3 and not size.fluxes else "multilevel"
 
@@ -112,9 +121,10 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
         Rung(
             "multilevel-lean",
             f"BiCGSTAB with multilevel ASM/ILU(0) of {low}",
-            ilu,
+            # Schwarz keeps a copy of what it factors, which block Jacobi does without.
+            ilu.replace("asm", "bjacobi") if size.large else ilu,
             low_order=True,
-            copies=2.8,
+            copies=1.9 if size.large else 2.9,
             multilevel=True,
         ),
         Rung("multilevel", "BiCGSTAB with multilevel ASM/ILU(0)", ilu, copies=2.5, multilevel=True),
@@ -144,4 +154,6 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     first, *rest = rungs[[rung.name for rung in rungs].index(name) :]
     # Strong advection spoils the coarse levels. In 2D an LU then is cheaper than plain ILU.
     on_request = ("lean", "multigrid", "ilu" if size.dimension == 2 else "")
-    return [first, *(rung for rung in rest if rung.name not in on_request)]
+    usual = [first, *(rung for rung in rest if rung.name not in on_request)]
+    # Where memory is short, a poor preconditioner is better than none.
+    return usual + [rungs[0]] * (size.large and first is not rungs[0] and not preset)

@@ -11,8 +11,6 @@ from hpdist.rbffd.kdtree import KDTree, build_tree, collect
 _OPPOSITE = -0.5
 # Keeps the weights bounded where the sources nearly lie in a plane.
 _RIDGE = 1e-6
-# The coarse nodes that a point is interpolated from, by dimension.
-_SOURCES = {2: 9, 3: 12}
 _CHUNK = 2**14
 
 
@@ -109,22 +107,23 @@ def _least_squares(sources: Array, targets: Array, neighbors: Array) -> Array:
     return result
 
 
-def interpolation(coarse: Cloud, anchors: Array, targets: Array) -> tuple[Array, Array]:
-    """Global numbers of coarse nodes and their weights, exact for linear functions. Collective.
+def interpolation(coarse: Cloud, anchors: Array, targets: Array, count: int) -> tuple[Array, Array]:
+    """Ascending global numbers of coarse nodes, and weights exact for linear functions.
 
-    Each target uses the nodes nearest its anchor, which lies in the body.
+    Each target uses the `count` nodes nearest its anchor, which lies in the body. Collective.
     """
     team, d = coarse.team, coarse.dimension
-    count = min(_SOURCES[d], coarse.total)
+    count = min(count, coarse.total)
     numbers = coarse.extend(team.offset(coarse.owned) + np.arange(coarse.owned))
 
     def answer(rows: Array) -> Array:
         found = np.empty((len(rows), 2 * count))
         for part in chunks(len(rows), _CHUNK):
             neighbors = coarse.stencils(rows[part, :d], count)
+            neighbors = np.take_along_axis(neighbors, numbers[neighbors].argsort(axis=1), axis=1)
             found[part, :count] = numbers[neighbors]
             found[part, count:] = _least_squares(coarse.points, in_space(rows[part, d:]), neighbors)
         return found
 
     found = coarse.ask(np.hstack([anchors, targets]), answer)
-    return found[:, :count].astype(np.int64), found[:, count:].copy()
+    return found[:, :count].astype(np.int32), found[:, count:].copy()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpdist.arrays import Array
+from hpdist.files import sync
 from hpdist.parallel.team import Team
 
 # Debian's h5py loads its serial build under srun unless told otherwise.
@@ -21,19 +22,24 @@ def has_mpi() -> bool:
 
 
 def write_rows(team: Team, path: Path, arrays: dict[str, Array], first: int) -> None:
-    """Fill this rank's rows, from `first`, of datasets that exist already. Collective."""
+    """Fill this rank's rows, from `first`, of datasets that exist already. Collective.
+
+    Each rank sees its rows to the disk, since rank 0 cannot flush another host's cache.
+    """
     if team.size > 1 and has_mpi():
         with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
             transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
             transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
             for name, rows in arrays.items():
                 _write(file[name], rows, first, transfer)
+            file.flush()  # MPI_File_sync
         return
     for turn in range(team.size):
         if turn == team.rank:
             with h5py.File(path, "r+") as file:
                 for name, rows in arrays.items():
                     _write(file[name], rows, first, None)
+            sync(path)
         team.barrier()
 
 

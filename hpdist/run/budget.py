@@ -1,7 +1,5 @@
 """How many nodes a pass may have, by the user's limit and by the memory that the job has."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hpdist.adapt.strategy import History, Strategy
@@ -9,7 +7,7 @@ from hpdist.arrays import Array
 from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError, LimitReached
 from hpdist.linalg.ladder import Ladder
-from hpdist.linalg.rungs import Rung, Size
+from hpdist.linalg.rungs import Size
 from hpdist.nodes.cells import TooManyNodes
 from hpdist.nodes.place import Sizing, place_nodes
 from hpdist.nodes.records import row_sizes
@@ -49,39 +47,35 @@ class Budget:
         )
         thickness = 1.5 * problem.dimension * count / max(outer, 1)
         d, block = problem.dimension, problem.components
-        return Size(d, block, total, entries, self._team.size, thickness, bool(total > count))
+        return Size(d, block, total, entries, self._team.size, thickness, self._strategy.fluxes)
 
-    def _rung(self, size: Size) -> Rung:
-        return self._ladder.untried(self._ladder.rungs(size))[0]
-
-    def bytes_for(self, size: Size) -> float:
-        """The predicted peak of a pass, beyond what is already in use."""
-        solver = self._rung(size).bytes_needed(size)
-        return size.matrix_bytes + solver + _BYTES_PER_NODE * size.rows
+    def bytes_for(self, size: Size, room: float = np.inf) -> float:
+        """The predicted peak of a pass, beyond what is in use, on the rung that `room` allows."""
+        fixed = size.matrix_bytes + _BYTES_PER_NODE * size.rows
+        return fixed + self._ladder.available(size, room - fixed)[0].bytes_needed(size)
 
     def solver_room(self, size: Size) -> float:
         """The bytes left for a preconditioner. Raises `LimitReached` if the pass does not fit."""
-        room, needed = self.room(), self.bytes_for(size)
-        if needed > room:
+        room = self.room()
+        if (needed := self.bytes_for(size, room)) > room:
             raise LimitReached(_too_big(size.rows, needed, room))
         return room - size.matrix_bytes - _BYTES_PER_NODE * size.rows
 
     def _uniform(self, count: float, width: float, slimness: float = 1.0) -> Size:
         """A system of `count` rows of one width, in a body that much thinner than a cube."""
         d, block = self._case.problem.dimension, self._case.problem.components
-        return Size(d, block, count, count * width, self._team.size, slimness * count ** (1 / d))
+        thickness, fluxes = slimness * count ** (1 / d), self._strategy.fluxes
+        return Size(d, block, count, count * width, self._team.size, thickness, fluxes)
 
     def next_limit(self, previous: Solution, history: History) -> tuple[float, str]:
         """The most nodes that the next pass may have, and what sets that limit, in words."""
         last, room = self.size_of(previous.nodes), self.room()
         slimness, rows = last.thickness / last.rows ** (1 / last.dimension), last.rows
         for _ in range(4):
-            size = replace(
-                self._uniform(rows, last.entries / last.rows, slimness), fluxes=last.fluxes
-            )
+            size = self._uniform(rows, last.entries / last.rows, slimness)
             rows = max(0.8 * room * rows / self.bytes_for(size), 1.0)
         fitting = rows * history[-1]["nodes"] / last.rows
-        factored = last.dimension == 3 and self._rung(last).factors
+        factored = last.dimension == 3 and self._ladder.available(last)[0].factors
         usual = (_FACTORED_NODES_PER_RANK if factored else DEFAULT_NODES_PER_RANK) * last.ranks
         allowed = self.max_nodes or max(usual, 2 * history[0]["nodes"])
         if fitting < allowed:
@@ -95,7 +89,7 @@ class Budget:
         """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
         case, order = self._case, self._strategy.first_order()
         room, width = self.room(), stencil_size(order, case.problem.dimension)
-        fitting = 1e9 * room / self.bytes_for(self._uniform(1e9, width, 0.01))
+        fitting = 1e9 * room / self.bytes_for(self._uniform(1e9, width, 0.01), room)
         limit, sizing = min(self.max_nodes or np.inf, fitting), self._strategy.first()
         try:
             nodes = self.place(sizing, limit, case.spacing is None and limit == self.max_nodes)
