@@ -9,8 +9,12 @@ from hpdist.collocation.assemble import collocations, refuse_singular
 from hpdist.collocation.derivatives import differentiate
 from hpdist.nodes.cloud import Cloud
 from hpdist.physics.problem import Problem
+from hpdist.rbffd.basis import stencil_sizes
+from hpdist.rbffd.hubs import find_hubs, number_hubs
 
 _OUTLIER = 30
+# At order m − 2, one node in this many of a stencil's shares it with those nearest its centre.
+_SHARE = 18
 
 
 class Residuals(NamedTuple):
@@ -74,8 +78,11 @@ def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: A
     able = orders >= 2
     members = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
     points = nodes["point"][members]
+    own = orders[members]
+    sharing = np.maximum(stencil_sizes(own, cloud.dimension) // _SHARE, 1)
+    hubs = find_hubs(points, nodes["spacing"][members], own, sharing)
     found = differentiate(
-        cloud, values, points, (members, points, orders[members]), problem.derivatives, 3
+        cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, 3
     )
     result = Residuals(
         np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy()

@@ -62,9 +62,10 @@ def _solve_definite(system: Array) -> None:
 @step
 def _taper(offsets: Array, weights: Array) -> None:
     """Scale offsets into the unit ball; weights sum to 1, and fall to nearly 0 at its surface."""
+    square, total = 1e-300, 0.0
     for j in range(len(weights)):
         weights[j] = offsets[j, 0] ** 2 + offsets[j, 1] ** 2 + offsets[j, 2] ** 2
-    square, total = 1.02 * weights.max() + 1e-300, 0.0
+        square = max(square, 1.02 * weights[j])
     for j in range(len(weights)):
         weights[j] = (1 - weights[j] / square) ** 2
         total += weights[j]

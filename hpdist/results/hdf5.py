@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpdist.arrays import Array
 from hpdist.files import sync
 from hpdist.parallel.team import Team
@@ -45,7 +47,7 @@ def write_rows(team: Team, path: Path, arrays: dict[str, Array], first: int) -> 
 
 def _write(dataset: Any, rows: Array, first: int, transfer: Any) -> None:
     """Below h5py's slicing, which skips an empty write and would hang the other ranks."""
-    rows = rows.copy(order="C")
+    rows = np.ascontiguousarray(rows)
     target, source = dataset.id.get_space(), h5py.h5s.create_simple(rows.shape)
     if len(rows):
         target.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
