@@ -13,7 +13,8 @@ from hpdist.errors import LimitReached
 from hpdist.nodes.place import Sizing
 
 # Each refinement aims at this fraction of the tolerance, with at most this many times the nodes.
-_AIM = 0.8
+# In 2D a wider margin takes few nodes, and spares a pass.
+_AIM = {2: 0.65, 3: 0.8}
 _GROWTH = 4
 # Within this many tolerances of the goal, coarsening undoes more than it saves.
 _NEAR = 10
@@ -52,7 +53,11 @@ class Auto(Strategy):
         """Well under the truncation error. The estimate sees whatever is left."""
         if not history:
             return start * min(1e-6, 1e-2 * self.settings.tolerance**0.75)
-        gain = _AIM * self.settings.tolerance / max(history[-1]["estimated_error"], 1e-300)
+        gain = (
+            _AIM[self.dimension]
+            * self.settings.tolerance
+            / max(history[-1]["estimated_error"], 1e-300)
+        )
         return min(start, 3 * history[-1]["residual_norm"]) * 3e-4 * float(np.clip(gain, 1e-3, 1.0))
 
     def wants_influence(self, estimate: float) -> bool:
@@ -99,9 +104,10 @@ class Auto(Strategy):
     def _gain(self, history: History) -> float:
         """The factor on the error to aim at."""
         tolerance, before = self.settings.tolerance, history[-2:][0]["estimated_error"]
-        # Just past the tolerance a small step will do, unless the last one fell short too.
-        least = 0.8 if before > 3 * tolerance else 0.5
-        return min(_AIM * tolerance / max(lasting_estimate(history[-1]), 1e-300), least)
+        # Just past the tolerance a small step will do in 3D, unless the last one fell short too.
+        aim = _AIM[self.dimension]
+        least = aim ** (1 if before > 3 * tolerance and self.dimension == 3 else 2.5)
+        return min(aim * tolerance / max(lasting_estimate(history[-1]), 1e-300), least)
 
     def _model(self, solution: Solution, history: History) -> ErrorModel:
         team, nodes, d = self.team, solution.nodes, self.dimension

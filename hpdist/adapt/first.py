@@ -31,8 +31,9 @@ class Survey:
             loads = survey_data(case.problem, self.boundary, case.adapt.tolerance)
         self._cones = merge(domain.dimension, [features, loads], self._top)
         self._tree = build_tree(self._cones.points)
-        # Whether nothing asks for nodes far finer than the rest.
-        self.plain = bool((self._cones.spacing > self.base / 8).all())
+        # Whether no source or coefficient asks for nodes far finer than the rest.
+        inside = domain.distance(loads.points) < -loads.spacing
+        self.plain = bool((loads.spacing[inside] > self.base / 8).all())
 
     def ceiling(self, points: Array) -> Array:
         """The coarsest spacing that resolves the geometry and the data."""

@@ -19,6 +19,9 @@ _ROUND_OFF = 1e-13
 SINGULAR_DECAY = (0.25, 0.5)
 # Two passes' errors are unrelated, so their difference is usually somewhat larger than either.
 _SCATTER = 1.3
+# In 2D a scaled residual is a point source. At a singularity the signs that the correction solve
+# sees are chance, and may cancel; the error is taken to be at least this times their norm.
+_RESIDUAL_EFFECT = 1.5
 
 
 def calibrate(solution: Solution, previous: Solution | None, history: History) -> None:
@@ -34,6 +37,8 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
     record["at_round_off"] = bool(
         record["residual_norm"] < _ROUND_OFF * scale * np.sqrt(record["nodes"])
     )
+    if solution.nodes["point"].shape[1] == 2:
+        record["least_error"] = _RESIDUAL_EFFECT * record["residual_norm"] / (scale or 1.0)
     if previous is not None:
         before = history[-2].get("raw_estimate") or history[-2]["estimated_error"]
         record["change"] = _change(solution, previous) / (scale or 1.0)
@@ -46,7 +51,9 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
 def _caution(records: History) -> float:
     """The factor on the last one's raw estimate."""
     proved = max(float(record.get("underestimate", 1.0)) for record in records) / _SCATTER
-    return max(float(np.interp(records[-1]["decay"], SINGULAR_DECAY, (1.0, 3.0))), proved)
+    last = records[-1]
+    singular = max(3.0, last.get("least_error", 0.0) / max(last["raw_estimate"], 1e-300))
+    return max(float(np.interp(last["decay"], SINGULAR_DECAY, (1.0, singular))), proved)
 
 
 def lasting_estimate(record: dict[str, Any]) -> float:

@@ -9,7 +9,7 @@ from hpdist.nodes.records import row_sizes
 from hpdist.parallel.halo import Halo
 from hpdist.parallel.partition import Partition, bisect
 from hpdist.parallel.team import Team
-from hpdist.rbffd.basis import stencil_sizes
+from hpdist.rbffd.basis import stencil_radii, stencil_sizes
 from hpdist.rbffd.hubs import number_hubs
 from hpdist.rbffd.kdtree import build_tree
 from hpdist.rbffd.neighbors import nearest
@@ -115,7 +115,7 @@ class Cloud:
         counts = stencil_sizes(nodes["order"] + 2, d)
         np.maximum.at(counts, self.hubs, row_sizes(nodes, nodes["order"]))
         counts = np.minimum(counts[leaders], self.total)
-        wanted = margins + 1.3 * spacing * (counts / (np.pi if d == 2 else 4.0)) ** (1 / d)
+        wanted = margins + 1.3 * spacing * stencil_radii(counts, d)
         while True:
             self.halo.request(centers, wanted)
             self.points = in_space(self.extend(self._own_points))

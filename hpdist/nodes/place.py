@@ -17,7 +17,7 @@ from hpdist.nodes.records import join, new_nodes, no_nodes
 from hpdist.nodes.tiles import make_tiles
 from hpdist.parallel.team import Team
 from hpdist.physics.problem import Problem
-from hpdist.rbffd.basis import stencil_sizes
+from hpdist.rbffd.basis import stencil_radii, stencil_sizes
 from hpdist.rbffd.hubs import find_hubs
 from hpdist.rbffd.kdtree import build_tree, in_balls
 
@@ -135,12 +135,17 @@ class _Placement:
         return fresh
 
     def finish(self, sizing: Sizing) -> Array:
-        """Give the nodes their orders and hubs."""
+        """Give the nodes their orders, stencil sizes and hubs. Collective."""
         pieces = [join(self.placed[tile]) for tile in self.cells]
         nodes = join([self.empty, *pieces])
         points = nodes["point"].copy()
         nodes["order"] = sizing.order(points)
         d = self.problem.dimension
+        # Bending magnifies the noise of small stencils.
+        bends = self.problem.components > 1 and self.team.any((nodes["offset"] > 0).any())
+        if not bends:
+            reach = stencil_radii(stencil_sizes(nodes["order"], d), d) * nodes["spacing"]
+            nodes["deep"] = self.problem.domain.distance(points) < -reach
         sizes = np.ceil(stencil_sizes(nodes["order"] + 2, d) * _SHARED_FRACTION[d])
         families, start = nodes["order"].astype(np.int64), 0
         for number, (tile, piece) in enumerate(zip(self.cells, pieces, strict=True)):

@@ -8,6 +8,10 @@ from hpdist.physics.problem import INTERIOR
 from hpdist.rbffd.basis import stencil_sizes
 
 
+# A deep node's stencil has a third more nodes than monomials, and at least this many more.
+_SURPLUS = {2: 20, 3: 35}
+
+
 def new_nodes(points: Array, spacing: Array) -> Array:
     """Interior nodes at the points."""
     vector = (np.float64, (points.shape[1],))
@@ -20,6 +24,7 @@ def new_nodes(points: Array, spacing: Array) -> Array:
         ("gap", np.float64),  # how far off the normal meets the body again; 0 if it does not
         ("condition", np.int32),
         ("order", np.int32),
+        ("deep", np.int64),  # 1 if a smaller stencil will do; see `row_sizes`
     ]
     nodes = np.zeros(len(points), layout)
     nodes["point"], nodes["spacing"], nodes["condition"] = points, spacing, INTERIOR
@@ -40,10 +45,12 @@ def row_sizes(nodes: Array, orders: Array) -> Array:
     """Stencil sizes at the given orders.
 
     At a flux node half the stencil's ball is empty, and traction conditions need half as many
-    nodes again to be stable.
+    nodes again to be stable. Deep in the body, where a stencil is not lopsided, fewer will do.
     """
-    sizes = stencil_sizes(orders, nodes["point"].shape[1])
-    return np.where(nodes["offset"] > 0, 3 * sizes // 2, sizes)
+    d = nodes["point"].shape[1]
+    sizes = stencil_sizes(orders, d)
+    fewer = np.minimum(sizes // 2 + np.maximum(sizes // 6, _SURPLUS[d]), sizes)
+    return np.where(nodes["offset"] > 0, 3 * sizes // 2, np.where(nodes["deep"], fewer, sizes))
 
 
 def sites(nodes: Array) -> Sites:

@@ -30,6 +30,11 @@ def stencil_sizes(orders: Array, dimension: int) -> Array:
     return np.array(table)[orders]
 
 
+def stencil_radii(sizes: Array, dimension: int) -> Array:
+    """Roughly, in spacings, among evenly spread nodes."""
+    return (sizes / (np.pi if dimension == 2 else 4.0)) ** (1 / dimension)
+
+
 def lowest_order(phs: int) -> int:
     """The order from which the spline r^phs gives a definite system."""
     return phs // 2
