@@ -49,6 +49,14 @@ class Auto(Strategy):
         wanted = np.clip(digits - 1, 4, 8) if plain else 4
         return self.case.discretization.order or int(nearest_allowed(np.array(wanted), self.orders))
 
+    def splines(self, nodes: Array) -> Array:
+        """Smoother splines are several times as accurate, but unstable in lopsided stencils."""
+        given = super().splines(nodes)
+        if "phs" in self.case.discretization.model_fields_set:
+            return given
+        smoother = np.select([nodes["order"] >= 8, nodes["order"] >= 4], [7, 5], given)
+        return np.where(nodes["deep"], smoother, given)
+
     def residual_target(self, history: History, right: float, start: float) -> float:
         """Well under the truncation error. The estimate sees whatever is left."""
         if not history:

@@ -18,12 +18,12 @@ def estimate(
     The residual includes what the linear solver left, so the estimate covers that error too.
     """
     team, problem = cloud.team, strategy.case.problem
-    extended = cloud.extend(values)
-    residuals = imex(problem, cloud, extended, strategy.case.discretization.phs)
+    extended, splines = cloud.extend(values), strategy.splines(cloud.nodes)
+    residuals = imex(problem, cloud, extended, splines)
     with team.agreeing():
         coarse = np.zeros(len(cloud.nodes))
         if strategy.aims_at_tolerance:
-            coarse = coarse_residuals(problem, cloud, extended, residuals.gradients)
+            coarse = coarse_residuals(problem, cloud, extended, residuals.gradients, splines)
     scale = team.largest(length(values[cloud.rows])) or 1.0
     with watch.phase("correction"):
         # The smooth part of a rough residual, which decides the error, is about 1/√N of it.

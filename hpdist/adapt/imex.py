@@ -31,9 +31,10 @@ def per_node(cloud: Cloud, rows: Array) -> Array:
     return np.maximum(lengths[cloud.rows], lengths[cloud.rows + cloud.doubled])
 
 
-def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
+def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Residuals:
     """At order m + 2, from `values` on all of the cloud's points. Collective."""
     team, nodes, orders = cloud.team, cloud.nodes, cloud.nodes["order"] + 2
+    splines = np.broadcast_to(phs, len(nodes))
     result = Residuals(
         np.zeros((cloud.owned, problem.components)),
         np.zeros(len(nodes)),
@@ -43,7 +44,13 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
     def evaluate(members: Array, widening: float, into: Residuals) -> Array:
         stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
         found = differentiate(
-            cloud, values, nodes["point"][members], stencils, problem.derivatives, phs, widening
+            cloud,
+            values,
+            nodes["point"][members],
+            stencils,
+            problem.derivatives,
+            splines[members],
+            widening,
         )
         _apply(problem, cloud, values, members, found, into)
         return np.where(np.isfinite(into.gradients[:, 0, 0]), per_node(cloud, into.rows), np.inf)
@@ -68,7 +75,9 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int) -> Residuals:
     return result
 
 
-def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: Array) -> Array:
+def coarse_residuals(
+    problem: Problem, cloud: Cloud, values: Array, gradients: Array, phs: int | Array = 3
+) -> Array:
     """(N,) the scaled truncation error that order m − 2 would have.
 
     Its ratio to order m's tells how smooth the solution is. Below order 2, the change of the
@@ -80,9 +89,10 @@ def coarse_residuals(problem: Problem, cloud: Cloud, values: Array, gradients: A
     points = nodes["point"][members]
     own = orders[members]
     sharing = np.maximum(stencil_sizes(own, cloud.dimension) // _SHARE, 1)
+    splines = np.minimum(np.broadcast_to(phs, len(nodes))[members], 2 * own + 1)
     hubs = find_hubs(points, nodes["spacing"][members], own, sharing)
     found = differentiate(
-        cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, 3
+        cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, splines
     )
     result = Residuals(
         np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy()

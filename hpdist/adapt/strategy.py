@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpdist.adapt.first import FirstSizing, Survey
+from hpdist.arrays import Array
 from hpdist.case.case import Case
 from hpdist.collocation.solution import Solution
 from hpdist.errors import LimitReached
@@ -50,6 +51,10 @@ class Strategy:
     def first_order(self) -> int:
         """The user's, or the allowed order nearest 4."""
         return self.case.discretization.order or int(self.orders[np.abs(self.orders - 4).argmin()])
+
+    def splines(self, nodes: Array) -> Array:
+        """Each node's exponent k of the spline r^k."""
+        return np.full(len(nodes), self.case.discretization.phs)
 
     def residual_target(self, history: History, right: float, start: float) -> float:
         """The linear solve's goal, from the norms of the right side and the guess's residual."""

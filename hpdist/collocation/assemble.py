@@ -53,7 +53,8 @@ def _combine(coefficients: Array, weights: Array, stencils: Array) -> Array:
 class Assembler:
     """Builds the system's matrix, or the sparser one of a lower order for preconditioning."""
 
-    def __init__(self, problem: Problem, cloud: Cloud, phs: int, watch: Stopwatch) -> None:
+    def __init__(self, problem: Problem, cloud: Cloud, phs: int | Array, watch: Stopwatch) -> None:
+        """`phs` is the spline's exponent, for all nodes or for each."""
         self.problem, self.cloud, self.phs, self.watch = problem, cloud, phs, watch
         self.first = cloud.team.offset(cloud.owned)
         self.columns = cloud.extend(self.first + np.arange(cloud.owned))
@@ -75,7 +76,8 @@ class Assembler:
         if order is not None:
             wider = np.minimum((LOW_WIDENING * sizes).astype(int), len(cloud.points))
             sizes = np.where(orders < cloud.nodes["order"], wider, sizes)
-        kinds = np.where(self.pinned, 0, 64 * sizes + orders)
+        splines = np.broadcast_to(self.phs if order is None else 3, len(orders))
+        kinds = np.where(self.pinned, 0, 64 * (64 * sizes + orders) + splines)
         groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds[kinds > 0])]
         local, remote = np.ones(len(orders), np.int64), np.zeros(len(orders), np.int64)
         with self.watch.phase("neighbors"):
@@ -89,7 +91,7 @@ class Assembler:
             with cloud.team.agreeing():
                 self._insert_pinned(matrix)
                 for members, neighbors in zip(groups, stencils, strict=True):
-                    basis = (int(orders[members[0]]), self.phs if order is None else 3)
+                    basis = (int(orders[members[0]]), int(splines[members[0]]))
                     for part, rows in collocations(self.problem, cloud, members):
                         self._insert(matrix, levels, members[part], neighbors[part], rows, basis)
         except HpdistError:  # raised on all ranks, so that all can join in

@@ -16,18 +16,20 @@ def differentiate(
     targets: Array,
     stencils: tuple[Array, Array, Array],
     derivatives: tuple[Derivative, ...],
-    phs: int,
+    phs: int | Array,
     widening: float = 1.0,
 ) -> Array:
     """(T, D, c) from `values` on all of the cloud's points; NaN where a stencil is singular.
 
     `stencils` gives per target a label, a centre and an order. Equal labels share a stencil.
+    `phs` is the spline's exponent, for all targets or for each.
     """
     labels, centers, orders = stencils
     result = np.empty((len(targets), len(derivatives), values.shape[1]))
     values = np.ascontiguousarray(values)
-    for order in np.unique(orders).tolist():
-        members = np.flatnonzero(orders == order)
+    kinds = 64 * orders + phs
+    for kind in np.unique(kinds).tolist():
+        members, (order, spline) = np.flatnonzero(kinds == kind), divmod(kind, 64)
         members = members[np.argsort(labels[members], kind="stable")]
         starts = np.append(np.flatnonzero(np.diff(labels[members], prepend=-1)), len(members))
         size = min(int(widening * stencil_size(order, cloud.dimension)), len(cloud.points))
@@ -44,6 +46,6 @@ def differentiate(
                 targets[rows],
                 derivatives,
                 order,
-                phs,
+                spline,
             )
     return result

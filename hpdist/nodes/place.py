@@ -141,11 +141,11 @@ class _Placement:
         points = nodes["point"].copy()
         nodes["order"] = sizing.order(points)
         d = self.problem.dimension
+        reach = stencil_radii(stencil_sizes(nodes["order"], d), d) * nodes["spacing"]
+        nodes["deep"] = self.problem.domain.distance(points) < -reach
         # Bending magnifies the noise of small stencils.
-        bends = self.problem.components > 1 and self.team.any((nodes["offset"] > 0).any())
-        if not bends:
-            reach = stencil_radii(stencil_sizes(nodes["order"], d), d) * nodes["spacing"]
-            nodes["deep"] = self.problem.domain.distance(points) < -reach
+        if not (self.problem.components > 1 and self.team.any((nodes["offset"] > 0).any())):
+            nodes["trimmed"] = nodes["deep"]
         sizes = np.ceil(stencil_sizes(nodes["order"] + 2, d) * _SHARED_FRACTION[d])
         families, start = nodes["order"].astype(np.int64), 0
         for number, (tile, piece) in enumerate(zip(self.cells, pieces, strict=True)):

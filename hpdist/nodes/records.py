@@ -8,7 +8,7 @@ from hpdist.physics.problem import INTERIOR
 from hpdist.rbffd.basis import stencil_sizes
 
 
-# A deep node's stencil has a third more nodes than monomials, and at least this many more.
+# A trimmed stencil has a third more nodes than monomials, and at least this many more.
 _SURPLUS = {2: 20, 3: 35}
 
 
@@ -24,7 +24,8 @@ def new_nodes(points: Array, spacing: Array) -> Array:
         ("gap", np.float64),  # how far off the normal meets the body again; 0 if it does not
         ("condition", np.int32),
         ("order", np.int32),
-        ("deep", np.int64),  # 1 if a smaller stencil will do; see `row_sizes`
+        ("deep", np.int32),  # 1 if its stencil stays clear of the boundary
+        ("trimmed", np.int32),  # 1 if a smaller stencil will do; see `row_sizes`
     ]
     nodes = np.zeros(len(points), layout)
     nodes["point"], nodes["spacing"], nodes["condition"] = points, spacing, INTERIOR
@@ -50,7 +51,7 @@ def row_sizes(nodes: Array, orders: Array) -> Array:
     d = nodes["point"].shape[1]
     sizes = stencil_sizes(orders, d)
     fewer = np.minimum(sizes // 2 + np.maximum(sizes // 6, _SURPLUS[d]), sizes)
-    return np.where(nodes["offset"] > 0, 3 * sizes // 2, np.where(nodes["deep"], fewer, sizes))
+    return np.where(nodes["offset"] > 0, 3 * sizes // 2, np.where(nodes["trimmed"], fewer, sizes))
 
 
 def sites(nodes: Array) -> Sites:

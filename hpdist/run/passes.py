@@ -33,7 +33,7 @@ def solve_pass(
         if previous is not None:
             carried = previous.carry(cloud)
     with watch.phase("weights"):
-        assembler = Assembler(problem, cloud, phs, watch)
+        assembler = Assembler(problem, cloud, strategy.splines(cloud.nodes), watch)
         system = LinearSystem(team, ladder, assembler.matrix, size, room, watch)
     with system:
         watch.check()
