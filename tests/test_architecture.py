@@ -42,6 +42,18 @@ def test_packages_form_no_cycle():
     assert order.index("rbffd") < order.index("nodes") < order.index("run") < order.index("cli")
 
 
+def test_loading_kernels_leaves_the_compiler_asleep():
+    """A kernel that uses an array's `max` or its like costs every run SciPy's import."""
+    text = """
+import sys
+from hpdist.run.warmup import exercise_kernels
+exercise_kernels()
+print(sorted({"numba.np.arraymath", "scipy.linalg"} & sys.modules.keys()))
+"""
+    script(text)
+    assert script(text).stdout.strip() == "[]"
+
+
 def test_warm_up_compiles_all_that_runs_need():
     text = """
 import hpdist

@@ -162,3 +162,18 @@ def test_symmetry_on_a_tilted_plane_and_free_components():
         [-3, 5, 0.5], abs=2e-3
     )
     assert at_bore["von_mises"] == pytest.approx(np.sqrt((64 + 4.5**2 + 3.5**2) / 2), rel=1e-3)
+
+
+def test_smoother_splines_pay_and_a_given_one_holds():
+    """One pass on the same nodes: only `auto` left to itself departs from r³."""
+
+    def error(strategy, *settings):
+        first = ["discretization.spacing=0.02", "discretization.order=4", "adapt.tolerance=0.5"]
+        case = hpdist.load_case(write_case(), [f"adapt.strategy={strategy}", *first, *settings])
+        return hpdist.solve(dataclasses.replace(case, solver=hpdist.Solver(rtol=1e-13))).passes[0][
+            "error"
+        ]
+
+    plain = error("auto", "discretization.phs=3")
+    assert error("auto") < 0.7 * plain
+    assert error("none") == pytest.approx(plain, rel=1e-3)

@@ -17,7 +17,7 @@ def test_distributed_units(ranks):
             ranks,
         )
     )
-    assert done.stdout.count("5 passed") == ranks
+    assert done.stdout.count("9 passed") == ranks
 
 
 def nodal(path):
@@ -49,7 +49,7 @@ def test_more_ranks_than_nodes_need():
 
 def test_idle_ranks_with_a_block_matrix():
     settings = ["--set=adapt.strategy=none", "--set=discretization.spacing=150"]
-    for preset in ("ilu", "low-order-lu"):
+    for preset in ("multilevel", "ilu", "low-order-lu"):
         run_case("nafems-le1", "--force", *settings, f"--set=solver.preset={preset}", ranks=4)
         assert summary("nafems-le1.h5")["passes"][0]["imbalance"] > 1.9
 
@@ -59,7 +59,7 @@ def test_adaptive_3d_on_16_ranks():
     report = summary("boussinesq.h5")
     assert (report["status"], report["ranks"]) == ("converged", 16)
     assert report["passes"][-1]["error"] < 4e-4
-    assert report["passes"][-1]["imbalance"] < 1.15
+    assert max(record["imbalance"] for record in report["passes"]) < 1.15
 
 
 FAULTY = """
@@ -80,6 +80,7 @@ main()
     [
         "nodes.place:find_hubs",
         "collocation.assemble:unchecked_weights",
+        "collocation.levels:coarsen",
         "linalg.ladder:Krylov",
         "adapt.imex:differentiate",
         "adapt.plan:grade",

@@ -1,7 +1,13 @@
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from support import messages, run_case, summary, write_case
+
+import hpdist
+from hpdist.case.settings import Preset
+from hpdist.linalg.ladder import Ladder
+from hpdist.linalg.rungs import Size
 
 ONCE = ["--set", "adapt.strategy=none"]
 
@@ -20,12 +26,52 @@ def test_petsc_options_reach_the_solver(method):
     assert summary("boussinesq.h5")["passes"][0]["solver"] == "custom"
 
 
-@pytest.mark.parametrize("preset", ["lean", "multigrid", "low-order-lu", "fill", "direct"])
+@pytest.mark.parametrize("preset", get_args(Preset))
 def test_every_rung_solves(preset):
     run_case(write_case(), *ONCE, "--set", f"solver.preset={preset}", ranks=2)
     record = summary("case.h5")["passes"][0]
     assert record["solver"] == preset
     assert record["error"] < 1e-4
+
+
+def iterations(case, spacing, ranks=2):
+    run_case(case, "--force", *ONCE, f"--set=discretization.spacing={spacing}", ranks=ranks)
+    (record,) = summary(Path(case).stem + ".h5")["passes"]
+    assert record["solver"].startswith("multilevel") and "gmres" not in record["solver"]
+    return record["ksp_iterations"]
+
+
+@pytest.mark.parametrize(
+    ("case", "coarse", "fine"), [("nafems-le1", 60, 12), ("boussinesq", 0.07, 0.025)]
+)
+def test_iterations_grow_neither_with_nodes_nor_with_ranks(case, coarse, fine):
+    """Over twenty times the nodes would take plain ILU about three to five times as many."""
+    few = iterations(case, coarse)
+    assert iterations(case, fine) <= 1.6 * few
+    assert iterations(case, fine, ranks=5) <= 1.6 * few
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_coarse_levels_serve_an_equation_of_either_sign(sign):
+    equation = hpdist.LinearEquation([hpdist.Term((2, 0), sign), hpdist.Term((0, 2), sign)], 1.0)
+    held = [hpdist.Boundary(on="box.xmin", value=0)]
+    settings = {"discretization": hpdist.Discretization(spacing=0.008)}
+    case = hpdist.Case(
+        hpdist.Box([0, 0], [1, 1]), equation, held, hpdist.Adapt(strategy="none"), **settings
+    )
+    result = hpdist.solve(case)
+    assert result.sample([1, 0.5])["value"] == pytest.approx(-sign / 2, rel=1e-6)
+    assert result.kept["solver"] == "multilevel" and result.kept["ksp_iterations"] < 15
+
+
+def test_short_memory_chooses_a_leaner_rung_unless_the_user_has_chosen():
+    size = Size(3, 3, 2e6, 1.6e8, 2, 100.0, fluxes=True)
+    free, chosen = Ladder("", None, 100), Ladder("", "multilevel", 100)
+    assert free.available(size)[0].name == "multilevel-gmres"
+    assert [rung.name for rung in free.available(size, size.matrix_bytes * 1.4)] == [
+        "multilevel-lean"
+    ]
+    assert chosen.available(size, 0.0)[0].name == "multilevel"
 
 
 def test_ladder_climbs_once_and_remembers():

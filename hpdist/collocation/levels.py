@@ -67,7 +67,8 @@ class Levels:
 
 
 def _interpolations(cloud: Cloud) -> list[Interpolation]:
-    found, d = [], cloud.dimension
+    found: list[Interpolation] = []
+    d = cloud.dimension
     ratio, count = _COARSENING[d, cloud.team.any(cloud.doubled.any())]
     while not found or cloud.total > _LAST_NODES:
         coarse = coarsen(cloud, ratio)

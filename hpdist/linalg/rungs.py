@@ -155,5 +155,6 @@ def ladder(size: Size, preset: str | None) -> list[Rung]:
     # Strong advection spoils the coarse levels. In 2D an LU then is cheaper than plain ILU.
     on_request = ("lean", "multigrid", "ilu" if size.dimension == 2 else "")
     usual = [first, *(rung for rung in rest if rung.name not in on_request)]
-    # Where memory is short, a poor preconditioner is better than none.
-    return usual + [rungs[0]] * (size.large and first is not rungs[0] and not preset)
+    if size.large and not preset and first is not rungs[0]:
+        usual.append(rungs[0])  # where memory is short, a poor preconditioner is better than none
+    return usual

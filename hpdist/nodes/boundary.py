@@ -39,8 +39,11 @@ def _select(
     """Take each candidate, after the `known` nodes, that no taken one excludes."""
     lower, width = np.zeros(3), 1e-300
     for axis in range(dimension):
-        lower[axis] = points[known:, axis].min()
-        width = max(width, points[known:, axis].max() - lower[axis])
+        lower[axis] = points[known, axis]
+        for i in range(known, len(points)):
+            lower[axis] = min(lower[axis], points[i, axis])
+        for i in range(known, len(points)):
+            width = max(width, points[i, axis] - lower[axis])
     grid = new_grid(
         lower, width, 2 * radii[0, known + (len(points) - known) // 2], len(points), dimension
     )

@@ -7,7 +7,6 @@ from hpdist.physics.data import Sites
 from hpdist.physics.problem import INTERIOR
 from hpdist.rbffd.basis import stencil_sizes
 
-
 # A trimmed stencil has a third more nodes than monomials, and at least this many more.
 _SURPLUS = {2: 20, 3: 35}
 
