@@ -112,3 +112,15 @@ def test_shapes_survive_their_description(name):
     shape = SHAPES[name]
     points = np.random.default_rng(0).uniform(*shape.bounds(), (100, shape.dimension))
     assert np.array_equal(restore(shape.describe()).distance(points), shape.distance(points))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stencils_do_not_pass_in_front_of_a_gap(seed):
+    """A slot opens into a hole, and a chord of the hole just clears its mouth."""
+    slot = Box([-2, -0.005], [0, 0.005], "slot")
+    _, nodes = place(Box([-0.4, -0.3], [0.3, 0.3]) - slot - Ball([0, 0], 0.2), 0.006, seed=seed)
+    partition, (nodes,) = distribute(Team.alone(), nodes)
+    cloud = Cloud(Team.alone(), partition, nodes, fictitious=True)
+    centers = nodes["point"][nodes["point"][:, 0] < -0.15]
+    sides = np.sign(nodes["point"][cloud.parents, 1])
+    assert (sides[cloud.stencils(centers, 135)] == np.sign(centers[:, 1:2])).all()

@@ -27,6 +27,7 @@ class Run(NamedTuple):
     seconds: float
     summary: dict[str, Any]
     path: Path
+    output: str
 
     @property
     def last(self) -> dict[str, Any]:
@@ -58,14 +59,18 @@ def run(case: str, *settings: str, ranks: int = 2) -> Run:
     """Solve a case with some `KEY=VALUE` settings."""
     path = SCRATCH / f"{case}.h5"
     overrides = [word for setting in settings for word in ("--set", setting)]
-    seconds, _ = command("run", case, "-o", path, "--force", *overrides, ranks=ranks)
-    return Run(seconds, json.loads(command("info", path, "--json")[1]), path)
+    seconds, output = command("run", case, "-o", path, "--force", *overrides, ranks=ranks)
+    return Run(seconds, json.loads(command("info", path, "--json")[1]), path, output)
+
+
+def uniform_spacing(nodes: float) -> str:
+    """The setting that gives Boussinesq's block about that many nodes."""
+    return f"discretization.spacing={(0.6 / nodes) ** (1 / 3)}"
 
 
 def uniform_pass(nodes: float, *settings: str, ranks: int = 2) -> Run:
     """One order-4 pass of Boussinesq's problem on about that many uniform nodes."""
-    spacing = f"discretization.spacing={(0.6 / nodes) ** (1 / 3)}"
-    return run("boussinesq-large", spacing, *settings, ranks=ranks)
+    return run("boussinesq-large", uniform_spacing(nodes), *settings, ranks=ranks)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

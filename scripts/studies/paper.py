@@ -106,7 +106,7 @@ def boussinesq(norms: Any, diagonal: Any) -> list[list[Any]]:
 
 def solvers(iterations: Any, seconds: Any) -> None:
     """Every rung of the ladder on the first passes of `peak-texas`."""
-    for preset in ("ilu", "lean", "multigrid", "low-order-lu", "fill", "direct"):
+    for preset in ("multilevel", "multilevel-lean", "ilu", "multigrid", "low-order-lu", "direct"):
         finished = run("peak-texas", f"solver.preset={preset}", "adapt.max_passes=20")
         # Passes after the ladder has left this rung belong to another solver.
         own = [record for record in finished.summary["passes"] if record["solver"] == preset]

@@ -1,12 +1,25 @@
 """Start-up, speed-up, growth with size and with ranks, and Krylov iterations."""
 
+import re
 import statistics
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from studies.common import SCRATCH, command, run, table, uniform_pass
+from studies.common import (
+    ENVIRONMENT,
+    SCRATCH,
+    Run,
+    command,
+    run,
+    table,
+    uniform_pass,
+    uniform_spacing,
+)
 
 
 def startup() -> None:
@@ -28,9 +41,33 @@ def startup() -> None:
     table("Start-up", ["", "seconds"], rows)
 
 
+_STREAM = """
+import sys, time, numpy as np
+numbers = np.ones(2**26)
+time.sleep(max(float(sys.argv[1]) - time.time(), 0))
+start = time.perf_counter()
+for _ in range(30):
+    numbers @ numbers
+print(30 * numbers.nbytes / (time.perf_counter() - start) / 1e9)
+"""
+
+
+def bandwidth(processes: int) -> float:
+    """GB/s that so many processes read from memory together."""
+    words = [sys.executable, "-c", _STREAM, str(time.time() + 1)]
+    options = {"env": ENVIRONMENT | {"OMP_NUM_THREADS": "1"}, "stdout": subprocess.PIPE}
+    started = [subprocess.Popen(words, **options) for _ in range(processes)]
+    return sum(float(process.communicate()[0]) for process in started)
+
+
 def speedup() -> None:
     """A 3D pass of 100,000 nodes on 1 and 2 ranks, and node placement in 2D."""
-    rounds = [[uniform_pass(1e5, ranks=ranks).last for ranks in (1, 2)] for _ in range(3)]
+    rounds, streams = [], []
+    for _ in range(7):
+        rounds.append([uniform_pass(1e5, ranks=ranks).last for ranks in (1, 2)])
+        streams.append([bandwidth(1), bandwidth(2)])
+    one, two = np.median(streams, axis=0)
+    ratios = [first["seconds"]["total"] / second["seconds"]["total"] for first, second in rounds]
     phases, nodes = list(rounds[0][0]["seconds"]), rounds[0][0]["nodes"]
     seconds = np.median([[list(r["seconds"].values()) for r in pair] for pair in rounds], axis=0)
     rows = [
@@ -51,7 +88,9 @@ def speedup() -> None:
         ranks=1,
     ).last
     print(
-        f"\nPlacement and neighbour search: {shares[0]:.0%} of the pass on 1 rank, "
+        f"\nSingle rounds: {min(ratios):.2f} to {max(ratios):.2f}. "
+        f"Memory is read at {one:.0f} GB/s by one core and {two:.0f} by two.\n"
+        f"Placement and neighbour search: {shares[0]:.0%} of the pass on 1 rank, "
         f"{shares[1]:.0%} on 2.\n"
         f"Placement on 1 rank: {1e6 * seconds[0, phases.index('nodes')] / nodes:.1f} "
         "µs per node in 3D, "
@@ -60,22 +99,31 @@ def speedup() -> None:
 
 
 def million() -> None:
-    """From 100,000 to a million nodes on 2 ranks."""
-    small, large = uniform_pass(1e5), run("boussinesq-large")
-    rows = [
-        [phase, *(f"{1e6 * t:.1f}" for t in pair), f"{pair[1] / pair[0]:.2f}"]
-        for phase in small.last["seconds"]
-        if (pair := [r.last["seconds"][phase] / r.last["nodes"] for r in (small, large)])[0] > 1e-7
-    ]
+    """From 100,000 to a million nodes on 2 ranks; medians of three."""
+
+    def rested(*settings: str) -> Run:
+        # A virtual machine hands freed memory back, and a small run must not live off the last's.
+        time.sleep(10)
+        return run("boussinesq-large", *settings)
+
+    rounds = [(rested(uniform_spacing(1e5)), rested()) for _ in range(3)]
+    small, large = rounds[0]
+    seconds = [[list(r.last["seconds"].values()) for r in pair] for pair in rounds]
+    costs = 1e6 * np.median(seconds, axis=0).T / [small.last["nodes"], large.last["nodes"]]
     table(
         "µs per node",
         ["phase", *(f"{r.last['nodes']:,} nodes" for r in (small, large)), "ratio"],
-        rows,
+        [
+            [phase, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}"]
+            for phase, (a, b) in zip(small.last["seconds"], costs, strict=True)
+            if a > 0.1
+        ],
     )
+    peak = max(pair[1].last["peak_memory"]["sum"] for pair in rounds) / large.last["nodes"]
     print(
-        f"\nThe large run: {large.seconds:.0f} s, {large.last['ksp_iterations']} iterations, "
-        f"error {large.last['error']:.1e}, "
-        f"{large.last['peak_memory']['sum'] / large.last['nodes'] / 1e3:.1f} kB per node."
+        f"\nThe large run: {statistics.median(pair[1].seconds for pair in rounds):.0f} s, "
+        f"{large.last['ksp_iterations']} + {large.last['correction_iterations']} iterations, "
+        f"error {large.last['error']:.1e}, {peak / 1e3:.1f} kB per node."
     )
 
 
@@ -83,19 +131,22 @@ def ranks() -> None:
     """What the busiest rank sends and holds, as the problem and the ranks grow together."""
 
     def rows() -> Iterator[list[Any]]:
-        for count in (2, 4, 8, 16, 32):
-            last = uniform_pass(
-                4000 * count, "solver.preset=lean", "solver.rtol=1e-5", ranks=count
-            ).last
+        for count in (2, 8, 16, 32, 64, 96):
+            done = uniform_pass(2500 * count, "solver.petsc=-log_view", ranks=count)
+            last, logged = done.last, re.search(r"MPI Msg Len \(bytes\): +(\S+)", done.output)
+            iterations = last["ksp_iterations"] + last["correction_iterations"]
             yield [
                 count,
                 f"{last['nodes']:,}",
                 f"{last['imbalance']:.2f}",
+                iterations,
                 f"{last['bytes_sent'] / 1e6:.1f}",
+                f"{float(logged[1]) / 1e6:.1f}" if logged else "not logged",
                 f"{last['peak_memory']['largest'] / 1e6:.0f}",
             ]
 
-    table("Weak scaling", ["ranks", "nodes", "busiest / mean cost", "MB sent", "peak MB"], rows())
+    header = ["busiest / mean cost", "iterations", "MB sent", "MB in PETSc", "peak MB"]
+    table("Weak scaling", ["ranks", "nodes", *header], rows())
     passes = run("boussinesq", ranks=16).summary["passes"]
     print(
         f"\nAdaptive on 16 ranks: error {passes[-1]['error']:.1e}, {passes[-1]['nodes']:,} nodes, "
@@ -105,7 +156,7 @@ def ranks() -> None:
 
 def krylov() -> None:
     """BiCGSTAB's iterations to a relative residual of 1e-8."""
-    presets = ("ilu", "lean", "multigrid")
+    presets = ("multilevel-lean", "multilevel", "ilu", "multigrid")
     runs = [(3e3, 2), (2e4, 1), (2e4, 2), (2e4, 8), (2e4, 32), (1.2e5, 2)]
 
     def rows() -> Iterator[list[Any]]:
