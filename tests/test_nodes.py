@@ -118,7 +118,7 @@ def test_shapes_survive_their_description(name):
 def test_stencils_do_not_pass_in_front_of_a_gap(seed):
     """A slot opens into a hole, and a chord of the hole just clears its mouth."""
     slot = Box([-2, -0.005], [0, 0.005], "slot")
-    _, nodes = place(Box([-0.4, -0.3], [0.3, 0.3]) - slot - Ball([0, 0], 0.2), 0.006, seed=seed)
+    _, nodes = place(Box([-0.4, -0.3], [0.3, 0.3]) - slot - Ball([0, 0], 0.2), 0.012, seed=seed)
     partition, (nodes,) = distribute(Team.alone(), nodes)
     cloud = Cloud(Team.alone(), partition, nodes, fictitious=True)
     centers = nodes["point"][nodes["point"][:, 0] < -0.15]

@@ -6,7 +6,7 @@ from hpdist.arrays import Array
 from hpdist.linalg.galerkin import Galerkin, Interpolation
 from hpdist.linalg.multilevel import CoarseSpace
 from hpdist.nodes.cloud import Cloud
-from hpdist.nodes.coarse import coarsen, interpolation
+from hpdist.nodes.coarse import LAST_NODES, coarsen, interpolation
 from hpdist.physics.problem import Collocation, Problem
 
 # By dimension and by whether there are flux conditions: the first coarse level's spacing over the
@@ -18,8 +18,6 @@ _COARSENING = {
     (3, True): (4.0, 12),
 }
 _NEXT_RATIO = 2.0
-# A level of at most this many nodes is the last, and every rank factors it.
-_LAST_NODES = 300
 
 
 class Levels:
@@ -70,7 +68,7 @@ def _interpolations(cloud: Cloud) -> list[Interpolation]:
     found: list[Interpolation] = []
     d = cloud.dimension
     ratio, count = _COARSENING[d, cloud.team.any(cloud.doubled.any())]
-    while not found or cloud.total > _LAST_NODES:
+    while not found or cloud.total > LAST_NODES:
         coarse = coarsen(cloud, ratio)
         anchors = cloud.nodes["point"][cloud.parents]
         columns, weights = interpolation(coarse, anchors, cloud.points[: cloud.owned, :d], count)

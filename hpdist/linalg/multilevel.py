@@ -1,7 +1,7 @@
 """A coarse-space correction before the Schwarz preconditioner, so that iterations do not grow.
 
 With the one-level preconditioner M, a residual r gives x = PK⁻¹PᵀWr and then x + M(r − Ax).
-K⁻¹ is the same step on the next level, and an LU on the last.
+K⁻¹ is the same step on the next level, and a dense LU on the last.
 """
 
 from typing import Any
@@ -11,18 +11,11 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.linalg.galerkin import Interpolation
 from hpdist.linalg.matrix import BlockMatrix
-from hpdist.linalg.petsc import PETSc, using_options
+from hpdist.linalg.petsc import PETSc, parse_options, using_options
 
 _PREFIX = "hpdist_coarse_"
-_COARSE_OPTIONS = {
-    f"{_PREFIX}{name}": value
-    for name, value in {
-        "sub_pc_type": "ilu",
-        "sub_pc_factor_shift_type": "nonzero",
-        "redundant_pc_type": "lu",
-        "redundant_pc_factor_mat_solver_type": "petsc",
-    }.items()
-}
+_MIDDLE = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_shift_type nonzero"
+_LAST = "-pc_type bjacobi -sub_pc_type lu"  # exact, as one rank holds the whole level
 
 
 class CoarseSpace:
@@ -35,7 +28,7 @@ class CoarseSpace:
         self.weights, self.matrices = np.repeat(weights, matrix.block), [matrix.petsc]
         self.transfers = [_transfer(matrix.petsc.comm, p, matrix.block) for p in interpolations]
         for transfer in self.transfers[1:]:
-            self.matrices.append(self.matrices[-1].PtAP(transfer))
+            self.matrices.append(self.matrices[-1].ptap(transfer))
         self.matrices[-1].convert("dense")
 
     def destroy(self) -> None:
@@ -50,7 +43,7 @@ class Multilevel:
     def __init__(self, smoother: Any, matrix: Any, space: CoarseSpace) -> None:
         self._weights, self._transfers = space.weights, space.transfers
         self._matrices = [matrix, *space.matrices]
-        kinds = ["asm"] * (len(self._transfers) - 1) + ["redundant"]
+        kinds = [_MIDDLE] * (len(self._transfers) - 1) + [_LAST]
         self._smoothers = [smoother, *map(_coarse_smoother, self._matrices[1:], kinds)]
         # Per level: the right side, the solution, and two to work in.
         self._vectors = [[m.createVecRight() for _ in range(4)] for m in self._matrices]
@@ -119,13 +112,12 @@ def _transfer(comm: Any, interpolation: Interpolation, block: int) -> Any:
     return PETSc.Mat().createAIJ(sizes, block, csr=entries, comm=comm)
 
 
-def _coarse_smoother(matrix: Any, kind: str) -> Any:
+def _coarse_smoother(matrix: Any, options: str) -> Any:
     smoother = PETSc.PC().create(matrix.comm)
     smoother.setOptionsPrefix(_PREFIX)
     smoother.setOperators(matrix)
-    smoother.setType(kind)
     vectors = matrix.createVecs()
-    with using_options(_COARSE_OPTIONS):
+    with using_options({_PREFIX + k: v for k, v in parse_options(options).items()}):
         smoother.setFromOptions()
         smoother.apply(*vectors)  # inner solvers read their options as late as this
     for vector in vectors:

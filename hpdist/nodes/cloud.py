@@ -27,15 +27,17 @@ def node_costs(nodes: Array) -> Array:
     return sizes**2 * (1 + (nodes["offset"] > 0))
 
 
-def ranks_for(team: Team, nodes: Array) -> int:
-    """How many of the ranks these nodes keep busy. Collective."""
-    return int(np.clip(team.sum(len(nodes)) // MIN_NODES_PER_RANK, 1, team.size))
+def ranks_for(team: Team, count: int) -> int:
+    """How many of the ranks so many nodes keep busy."""
+    return int(np.clip(count // MIN_NODES_PER_RANK, 1, team.size))
 
 
-def distribute(team: Team, nodes: Array, *columns: Array) -> tuple[Partition, list[Array]]:
+def distribute(
+    team: Team, nodes: Array, *columns: Array, ranks: int | None = None
+) -> tuple[Partition, list[Array]]:
     """Give each rank one box of equal cost; returns the nodes and columns in order of locality."""
-    points = nodes["point"].copy()
-    partition = bisect(team, points, node_costs(nodes), ranks_for(team, nodes))
+    points, ranks = nodes["point"].copy(), ranks or ranks_for(team, team.sum(len(nodes)))
+    partition = bisect(team, points, node_costs(nodes), ranks)
     route = team.route(partition.owners(points))
     moved = [route.forward(column) for column in (nodes, *columns)]
     order = build_tree(moved[0]["point"]).origins

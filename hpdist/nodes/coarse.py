@@ -7,6 +7,8 @@ from hpdist.jit import kernel, step
 from hpdist.nodes.cloud import Cloud, distribute, ranks_for
 from hpdist.rbffd.kdtree import KDTree, build_tree, collect
 
+# A cloud of at most this many nodes is the coarsest, and lies on one rank.
+LAST_NODES = 300
 # Below this cosine, two normals belong to opposite faces of a wall or a gap.
 _OPPOSITE = -0.5
 # Keeps the weights bounded where the sources nearly lie in a plane.
@@ -42,8 +44,10 @@ def coarsen(cloud: Cloud, ratio: float) -> Cloud:
     nodes = nodes[_thin(build_tree(points), points, normals, ratio * nodes["spacing"], turns)]
     nodes["spacing"] *= ratio
     nodes["hub"], nodes["order"], nodes["offset"] = nodes["point"], 0, 0
-    if ranks_for(team, nodes) < len(partition.cuts):
-        partition, (nodes,) = distribute(team, nodes)
+    count = team.sum(len(nodes))
+    ranks = 1 if count <= LAST_NODES else ranks_for(team, count)
+    if ranks < len(partition.cuts):
+        partition, (nodes,) = distribute(team, nodes, ranks=ranks)
     return Cloud(team, partition, nodes, fictitious=False)
 
 

@@ -5,8 +5,10 @@ import fcntl
 import hashlib
 import inspect
 import os
+import pickle
 import sys
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding
 import numba
@@ -28,7 +30,7 @@ from hpdist.run.loop import Loop
 
 
 def _marker() -> Path:
-    """Exists once this installation's kernels are in the cache, for this processor."""
+    """Lists this installation's kernels' signatures once they are cached for this processor."""
     sources = sorted({(inspect.getfile(k.py_func), k.py_func.__module__) for k in jit.KERNELS})
     state = [(file, os.stat(file).st_mtime, jit.module_digest(module)) for file, module in sources]
     machine = (
@@ -36,7 +38,7 @@ def _marker() -> Path:
         llvmlite.binding.get_host_cpu_features().flatten(),
     )
     digest = hashlib.sha256(repr((state, machine, numba.__version__, sys.version)).encode())
-    return jit.cache_root() / f"compiled-{digest.hexdigest()[:16]}"
+    return jit.cache_root() / f"kernels-{digest.hexdigest()[:16]}"
 
 
 def exercise_kernels() -> None:
@@ -50,28 +52,39 @@ def exercise_kernels() -> None:
 
 
 def compile_kernels(team: Team, observer: Observer) -> None:
-    """Rank 0 compiles while the rest wait; then one rank on each host with a cache of its own."""
+    """Rank 0 compiles while the rest wait; then one rank on each host with a cache of its own.
+
+    All ranks then load all kernels at once. Each on first use, they would wait for one another.
+    """
     marker = _marker()
-    if not team.any(not marker.exists()):
-        return
-    observer.note(
-        f"compiling the numerical kernels into {marker.parent}; "
-        "this happens once and takes under a minute"
-    )
-    with team.on_this_host() as host:
-        for turn in (team.rank == 0, host.rank == 0):
-            if turn:
-                _compile(marker)
-            team.barrier()
+    if team.any(not marker.exists()):
+        observer.note(
+            f"compiling the numerical kernels into {marker.parent}; "
+            "this happens once and takes under a minute"
+        )
+        with team.on_this_host() as host:
+            for turn in (team.rank == 0, host.rank == 0):
+                if turn:
+                    _compile(marker)
+                team.barrier()
+    # Without the list, as when the cache has just been cleared, they do load on first use.
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        signatures = pickle.loads(marker.read_bytes())
+        for kernel in jit.KERNELS:
+            for signature in signatures.get(_name(kernel), []):
+                kernel.compile(signature)
+
+
+def _name(kernel: Any) -> str:
+    return f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"
 
 
 def _compile(marker: Path) -> None:
     with (marker.parent / "lock").open("w") as lock:
-        with contextlib.suppress(
-            OSError
-        ):  # some file systems cannot lock; numba's writes are atomic
+        # Some file systems cannot lock; numba's writes are atomic.
+        with contextlib.suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
         if not marker.exists():
             with without_options():
                 exercise_kernels()
-            marker.touch()
+            marker.write_bytes(pickle.dumps({_name(k): k.signatures for k in jit.KERNELS}))
