@@ -47,3 +47,10 @@ def test_balls_and_cones_match_brute_force():
     assert np.allclose(
         lowest_cone(tree, heights, 0.7, queries, 0.15, 0.1 * flats), np.minimum(cones, 0.15)
     )
+
+
+def test_far_cluster_falls_into_one_shell():
+    random = np.random.default_rng(3)
+    points, center = 1e-6 * random.normal(size=(50_000, 2)), np.array([[0.6, 0.8]])
+    found = nearest(build_tree(points), center, 7)[0]
+    assert set(found[0]) == set(cKDTree(points).query(center, 7)[1][0])

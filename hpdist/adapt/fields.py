@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks, dot
+from hpdist.arrays import Array, chunks, dot, length
 from hpdist.nodes.cloud import Cloud
 from hpdist.rbffd.kdtree import lowest_cone
 
@@ -83,16 +83,22 @@ class NodalSizing:
         self._cloud, self._allowed, self._transfer, self._clip = cloud, allowed, transfer, clip
         self._spacing = cloud.extend(spacing**transfer.power)
         self._orders = cloud.extend(orders.astype(float))
+        self._old = cloud.extend(cloud.nodes["spacing"])
 
-    def _ask(self, values: Array, points: Array, count: int) -> Array:
-        return self._cloud.ask(points, lambda own: shepard(self._cloud, values, own, count))
+    def _spacing_at(self, points: Array) -> Array:
+        """Beside a concave face, a rank's nearest nodes may be far off. They then say nothing."""
+        cloud, (count, _, power) = self._cloud, self._transfer
+        closest = cloud.closest(points, 1)[:, 0]
+        away = length(cloud.points[closest, : cloud.dimension] - points) - 2 * self._old[closest]
+        spacing = shepard(cloud, self._spacing, points, count) ** (1 / power)
+        return np.maximum(spacing, GRADING[cloud.dimension] * away)
 
     def spacing(self, points: Array) -> Array:
         """See `Sizing`."""
-        count, _, power = self._transfer
-        return self._clip(points, self._ask(self._spacing, points, count) ** (1 / power))
+        return self._clip(points, self._cloud.ask(points, self._spacing_at))
 
     def order(self, points: Array) -> Array:
         """See `Sizing`."""
-        means = self._ask(self._orders, points, self._transfer.order_neighbors)
+        cloud, count = self._cloud, self._transfer.order_neighbors
+        means = cloud.ask(points, lambda own: shepard(cloud, self._orders, own, count))
         return nearest_allowed(means, self._allowed)

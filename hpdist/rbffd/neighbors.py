@@ -80,12 +80,13 @@ def _select(
         row[np.uint64(written)] = tree.origins[np.uint32(point)]
         written += place < shell
         if place == shell:
+            # Only those that the stencil has room for stay ranked: the shell may hold a cluster.
             j = ranked
             while j and _precedes(tree.coordinates, point, distance, found[j - 1], squares[j - 1]):
                 found[j], squares[j] = found[j - 1], squares[j - 1]
                 j -= 1
             found[j], squares[j] = point, distance
-            ranked += 1
+            ranked = min(ranked + 1, wanted - inner)
     for j in range(wanted - inner):
         row[inner + j] = tree.origins[found[j]]
     return squares[wanted - inner - 1]

@@ -8,9 +8,10 @@ from scipy.spatial import cKDTree
 from support import Uniform
 
 import hpdist
-from hpdist.adapt.fields import GRADING, grade
+from hpdist.adapt.fields import GRADING, NodalSizing, Transfer, grade
 from hpdist.nodes.cloud import Cloud, distribute, node_costs
 from hpdist.nodes.place import place_nodes
+from hpdist.parallel.partition import Partition
 from hpdist.parallel.team import Team
 from hpdist.physics.problem import Problem
 from hpdist.rbffd.basis import stencil_size
@@ -87,3 +88,19 @@ def test_bad_data_on_one_rank_raises_on_all():
     equation = hpdist.Poisson(source=lambda x, y: np.sqrt(0.95 - x * y))
     with pytest.raises(hpdist.InputError, match="NaN"):
         hpdist.solve(hpdist.Case(hpdist.Box([0, 0], [1, 1]), equation, [hpdist.Boundary(value=0)]))
+
+
+def test_spacing_beside_a_face_is_not_that_of_far_nodes():
+    """The cut runs along an L's inner face, so the rank beyond it has no node near that face."""
+    team = Team()
+    ell = hpdist.Polygon([[0, 0], [1, 0], [1, 1], [-1, 1], [-1, -1], [0, -1]])
+    graded = Uniform(lambda p: 1e-6 + 0.1 * np.linalg.norm(p, axis=1))
+    nodes = place_nodes(team, Problem(ell, hpdist.Poisson(), []), graded, 0)
+    parts = min(team.size, 2)
+    partition = Partition(np.zeros(parts, np.int64), np.full(parts, 1e-7))
+    nodes = team.route(partition.owners(nodes["point"])).forward(nodes)
+    cloud = Cloud(team, partition, nodes, fictitious=False)
+    sizing = NodalSizing(
+        cloud, nodes["spacing"], nodes["order"], np.array([4]), Transfer(4, 1, 1), lambda _, h: h
+    )
+    assert 0.04 < sizing.spacing(np.array([[0.01, -0.8]]))[0] < 0.16
