@@ -103,6 +103,21 @@ def test_error_on_one_rank_ends_all(fault):
     ]
 
 
+def test_petsc_error_on_one_rank_ends_all():
+    text = """
+import os
+from hpdist.cli.app import main
+from hpdist.linalg import krylov, petsc
+def broken(*arguments):
+    raise petsc.PETSc.Error(73)
+if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
+    krylov.Krylov.solve = broken
+main()
+"""
+    (message,) = messages(script(text, "run", write_case(), ranks=2, status=1, timeout=60))
+    assert "on rank 1: PETSc failed" in message
+
+
 def test_uncaught_error_in_a_script_ends_all():
     text = """
 import hpdist, os

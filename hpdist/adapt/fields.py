@@ -86,7 +86,7 @@ class NodalSizing:
         self._old = cloud.extend(cloud.nodes["spacing"])
 
     def _spacing_at(self, points: Array) -> Array:
-        """Beside a concave face, a rank's nearest nodes may be far off. They then say nothing."""
+        """Well outside the body the nearest nodes that a rank knows may be any, so they fade."""
         cloud, (count, _, power) = self._cloud, self._transfer
         closest = cloud.closest(points, 1)[:, 0]
         away = length(cloud.points[closest, : cloud.dimension] - points) - 2 * self._old[closest]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks, format_point
+from hpdist.arrays import Array, chunks, format_point, length
 from hpdist.collocation.levels import Levels
 from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
@@ -104,7 +104,14 @@ class Assembler:
 
     def _stencils(self, members: Array, size: int) -> Array:
         """In ascending local numbers, so that each row reaches PETSc nearly sorted."""
-        neighbors = self.cloud.stencils(self.cloud.nodes["point"][members], size)
+        cloud = self.cloud
+        neighbors = cloud.stencils(cloud.nodes["point"][members], size)
+        # Beside far finer nodes a stencil may miss its fictitious node, which is its diagonal.
+        doubled = np.flatnonzero(cloud.doubled[members])
+        outer = cloud.rows[members[doubled]] + 1
+        missing = (neighbors[doubled] != outer[:, None]).all(axis=1)
+        for i, row in zip(doubled[missing], outer[missing], strict=True):
+            neighbors[i, length(cloud.points[neighbors[i]] - cloud.points[row]).argmax()] = row
         neighbors.sort(axis=1)
         return neighbors
 

@@ -130,11 +130,8 @@ class Krylov:
             self.failure = f"{name} after {self._ksp.getIterationNumber()} iterations"
 
     def solve_transposed(self, right: Any, solution: Any, reduction: float, limit: int) -> bool:
-        """A rough solution for the transposed matrix, if the preconditioner can be transposed."""
-        try:
-            self._iterate(right, solution, reduction, limit, False, transposed=True)
-        except PETSc.Error:
-            return False
+        """A rough solution for the transposed matrix. Not every preconditioner allows it."""
+        self._iterate(right, solution, reduction, limit, False, transposed=True)
         return bool(self._ksp.getConvergedReason() > 0)
 
     def destroy(self) -> None:

@@ -19,6 +19,7 @@ from hpdist.progress import Stopwatch
 _BLOCK_PRECONDITIONERS = ("asm", "bjacobi", "ilu", "lu", "jacobi", "pbjacobi", "sor", "none")
 _RIGHT_SIDED = ("bcgs", "bcgsl", "gmres", "fgmres", "lgmres", "dgmres", "tfqmr", "cgs", "gcr")
 _PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT = 86, 62
+_STRAGGLERS_SECONDS = 10.0
 
 
 class Ladder:
@@ -162,9 +163,17 @@ class LinearSystem:
         """After a `solve`, and on its rung alone; None if that does not converge."""
         assert self._krylov is not None
         with self._vectors(right, np.zeros_like(right)) as (source, solution):
-            if self._krylov.solve_transposed(source, solution, reduction, limit):
-                return np.array(solution.array).reshape(right.shape)
+            try:
+                if self._krylov.solve_transposed(source, solution, reduction, limit):
+                    return np.array(solution.array).reshape(right.shape)
+            except PETSc.Error as error:
+                self._insist_on_all(error)
         return None
+
+    def _insist_on_all(self, error: Exception) -> None:
+        """An error on some ranks alone leaves the others waiting inside PETSc, so it is fatal."""
+        if not self._team.all_arrive(_STRAGGLERS_SECONDS):
+            raise RuntimeError(f"PETSc failed: {_last_words(error)}") from error
 
     def _approximation(self) -> BlockMatrix:
         """The matrix that this rung preconditions with."""
@@ -191,6 +200,7 @@ class LinearSystem:
                 return self._krylov.iterations - before
             failure = self._krylov.failure
         except PETSc.Error as error:
+            self._insist_on_all(error)
             failure = _last_words(error)
             if (
                 first

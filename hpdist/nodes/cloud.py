@@ -71,6 +71,11 @@ class Cloud:
         self.halo = Halo(team, self.tree)
         self.walls = self._gather_walls()
         if team.size > 1:
+            if not fictitious:
+                # A rank is asked about all of its box, also parts where it owns no node.
+                radii = stencil_radii(stencil_sizes(nodes["order"], self.dimension), self.dimension)
+                reach = (1.5 * radii + 2) * nodes["spacing"]
+                self.halo.offer(self._own_points, reach, partition.boxes())
             self._cover(0.0 if fictitious else 2.0)
 
     def extend(self, owned: Array) -> Array:

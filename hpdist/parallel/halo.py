@@ -1,4 +1,4 @@
-"""Copies of other ranks' nodes: exactly those inside the balls that this rank asks for."""
+"""Copies of other ranks' nodes: those inside the balls that this rank asks for, or offered."""
 
 import numpy as np
 
@@ -17,19 +17,30 @@ class Halo:
         self._rows = np.empty(0, np.int64)
         self._route = team.route(self._rows)
 
-    def crossings(self, centers: Array, radii: Array) -> tuple[Array, Array]:
-        """Pairs (ball, other rank) in which the ball meets the box around that rank's nodes."""
-        dimension = centers.shape[1]
-        lower, upper = self._boxes[:, :dimension], self._boxes[:, 3 : 3 + dimension]
+    def crossings(
+        self, centers: Array, radii: Array, boxes: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Pairs (ball, other rank) where the ball meets its box, by default that of its nodes."""
+        dimension, boxes = centers.shape[1], self._boxes if boxes is None else boxes
+        lower, upper = boxes[:, :dimension], boxes[:, 3 : 3 + dimension]
         near = (lower <= (centers + radii[:, None]).max(axis=0, initial=-np.inf)).all(axis=1)
         near &= (upper >= (centers - radii[:, None]).min(axis=0, initial=np.inf)).all(axis=1)
-        near[self._team.rank] = False
+        near &= np.arange(len(near)) != self._team.rank
         balls, ranks = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for rank in np.flatnonzero(near):
             gaps = length(centers - np.clip(centers, lower[rank], upper[rank]))
             balls.append(np.flatnonzero(gaps <= radii))
             ranks.append(np.full(len(balls[-1]), rank))
         return np.concatenate(balls), np.concatenate(ranks)
+
+    def offer(self, points: Array, radii: Array, boxes: Array) -> None:
+        """With the next `request`, give each own point to the ranks whose boxes its ball meets."""
+        rows, ranks = self.crossings(points, radii, boxes)
+        for rank in np.unique(ranks):
+            self._give(rank, rows[ranks == rank])
+
+    def _give(self, rank: int, rows: Array) -> None:
+        self._wanted[rank] = np.union1d(self._wanted.get(rank, rows), rows)
 
     def request(self, centers: Array, radii: Array) -> None:
         """Add every remote node inside the balls. Collective."""
@@ -38,8 +49,7 @@ class Halo:
         asked, sources = route.forward(np.column_stack([centers, radii])[balls]), route.sources
         for rank in np.unique(sources):
             own = asked[sources == rank]
-            found = np.flatnonzero(in_balls(self._tree, own[:, :-1], own[:, -1]))
-            self._wanted[rank] = np.union1d(self._wanted.get(rank, found), found)
+            self._give(rank, np.flatnonzero(in_balls(self._tree, own[:, :-1], own[:, -1])))
         self._rows = np.concatenate([self._rows[:0], *self._wanted.values()])
         counts = [len(rows) for rows in self._wanted.values()]
         self._route = self._team.route(np.repeat(np.array(list(self._wanted), np.int64), counts))

@@ -25,6 +25,19 @@ class Partition:
             first, end = self.descend(points, first, end)
         return first
 
+    def boxes(self) -> Array:
+        """(parts, 6) each rank's lower and upper corner; the outermost are unbounded."""
+        parts = len(self.cuts)
+        boxes = np.tile(np.repeat([-np.inf, np.inf], 3), (parts, 1))
+        ranges = [(0, parts)]
+        while ranges := [(a, b) for a, b in ranges if b - a > 1]:
+            for a, b in ranges:
+                middle = (a + b) // 2
+                boxes[a:middle, 3 + self.axes[middle]] = self.cuts[middle]
+                boxes[middle:b, self.axes[middle]] = self.cuts[middle]
+            ranges = _halves(ranges)
+        return boxes
+
     def descend(self, points: Array, first: Array, end: Array) -> tuple[Array, Array]:
         """Halve each point's range of possible ranks."""
         middle = (first + end) // 2
@@ -46,8 +59,12 @@ def bisect(team: Team, points: Array, costs: Array, parts: int) -> Partition:
                 team, points[members], costs[members], (middle - a) / (b - a)
             )
         first, end = partition.descend(points, first, end)
-        ranges = [half for a, b in ranges for half in ((a, (a + b) // 2), ((a + b) // 2, b))]
+        ranges = _halves(ranges)
     return partition
+
+
+def _halves(ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    return [half for a, b in ranges for half in ((a, (a + b) // 2), ((a + b) // 2, b))]
 
 
 def _cut(team: Team, points: Array, costs: Array, share: float) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """The ranks of one communicator, and the few ways in which they talk."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -79,6 +80,13 @@ class Team:
     def barrier(self) -> None:
         """Wait for all ranks."""
         self.comm.Barrier()
+
+    def all_arrive(self, seconds: float) -> bool:
+        """Whether every rank gets here in time. If not, the team is of no further use."""
+        everyone, deadline = self.comm.Ibarrier(), time.monotonic() + seconds
+        while not (arrived := everyone.Test()) and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return bool(arrived)
 
     def on_first(self, action: Callable[[], Any]) -> Any:
         """Run `action` on rank 0; all ranks get its result or its error."""

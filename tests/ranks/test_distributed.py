@@ -94,7 +94,7 @@ def test_spacing_beside_a_face_is_not_that_of_far_nodes():
     """The cut runs along an L's inner face, so the rank beyond it has no node near that face."""
     team = Team()
     ell = hpdist.Polygon([[0, 0], [1, 0], [1, 1], [-1, 1], [-1, -1], [0, -1]])
-    graded = Uniform(lambda p: 1e-6 + 0.1 * np.linalg.norm(p, axis=1))
+    graded = Uniform(lambda p: 1e-6 + 0.04 * np.linalg.norm(p, axis=1))
     nodes = place_nodes(team, Problem(ell, hpdist.Poisson(), []), graded, 0)
     parts = min(team.size, 2)
     partition = Partition(np.zeros(parts, np.int64), np.full(parts, 1e-7))
@@ -103,4 +103,4 @@ def test_spacing_beside_a_face_is_not_that_of_far_nodes():
     sizing = NodalSizing(
         cloud, nodes["spacing"], nodes["order"], np.array([4]), Transfer(4, 1, 1), lambda _, h: h
     )
-    assert 0.04 < sizing.spacing(np.array([[0.01, -0.8]]))[0] < 0.16
+    assert sizing.spacing(np.array([[0.01, -0.8]]))[0] == pytest.approx(0.032, rel=0.1)
