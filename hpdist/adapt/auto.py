@@ -13,8 +13,8 @@ from hpdist.errors import LimitReached
 from hpdist.nodes.place import Sizing
 
 # Each refinement aims at this fraction of the tolerance, with at most this many times the nodes.
-# In 2D a wider margin takes few nodes, and spares a pass.
-_AIM = {2: 0.65, 3: 0.8}
+# The margin spares a pass, and takes fewer nodes in 2D.
+_AIM = {2: 0.65, 3: 0.7}
 _GROWTH = 4
 # Within this many tolerances of the goal, coarsening undoes more than it saves.
 _NEAR = 10

@@ -1,5 +1,6 @@
 """Start-up, speed-up, growth with size and with ranks, and Krylov iterations."""
 
+import mmap
 import re
 import statistics
 import subprocess
@@ -125,6 +126,18 @@ def million() -> None:
         f"{large.last['ksp_iterations']} + {large.last['correction_iterations']} iterations, "
         f"error {large.last['error']:.1e}, {peak / 1e3:.1f} kB per node."
     )
+
+
+def memory() -> None:
+    """What the first touch of memory costs, as a process grows to the large run's size."""
+    held, rows = [], []
+    time.sleep(10)
+    for total in range(1, 11):
+        held.append(mmap.mmap(-1, 10**9, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS))
+        start = time.perf_counter()
+        np.frombuffer(held[-1], np.uint8)[:: mmap.PAGESIZE] = 1
+        rows.append([total, f"{time.perf_counter() - start:.2f}"])
+    table("Fresh memory", ["GB", "seconds for that GB"], rows)
 
 
 def ranks() -> None:
