@@ -8,7 +8,10 @@ from studies.common import hardware
 BENCHMARKS = {
     "weights": ("weights", "main"),
     "accuracy": ("accuracy", "main"),
-    **{name: ("scaling", name) for name in ("startup", "speedup", "million", "ranks", "krylov")},
+    **{
+        name: ("scaling", name)
+        for name in ("startup", "speedup", "million", "memory", "ranks", "krylov")
+    },
 }
 
 if __name__ == "__main__":
