@@ -34,6 +34,13 @@ def test_every_rung_solves(preset):
     assert record["error"] < 1e-4
 
 
+def test_a_given_factorisation_is_of_the_matrix_itself():
+    options = ["--set", "discretization.spacing=0.1", "--", "-pc_type", "lu"]
+    run_case("boussinesq", *ONCE, *options)
+    (record,) = summary("boussinesq.h5")["passes"]
+    assert (record["solver"], record["ksp_iterations"]) == ("custom", 1)
+
+
 def iterations(case, spacing, ranks=2):
     run_case(case, "--force", *ONCE, f"--set=discretization.spacing={spacing}", ranks=ranks)
     (record,) = summary(Path(case).stem + ".h5")["passes"]

@@ -45,7 +45,9 @@ class Ladder:
 
     def rungs(self, size: Size) -> list[Rung]:
         """The user's options shape the first rung; the others keep only those that report."""
-        first, *rest = ladder(size, self.preset)
+        # A preconditioner of the user's own is of the matrix itself, where memory allows.
+        own = "pc_type" in self.options and not size.large
+        first, *rest = ladder(size, self.preset or ("multilevel" if own else None))
         if {"ksp_type", "pc_type"} & self.options.keys():
             rest.insert(0, first)
             scalar = self.options.get("pc_type", "asm") not in _BLOCK_PRECONDITIONERS
