@@ -3,9 +3,11 @@
 Names are imported on first use, so that `import hpdist` starts neither MPI nor the compiler.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hpdist.moved import Forwarder
 from hpdist.version import __version__
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from hpdist.progress import Observer
     from hpdist.rbffd.weights import stencil_weights
     from hpdist.results.result import Result, open_result
+
+sys.meta_path.insert(0, Forwarder())
 
 _HOMES = {
     "api": "solve",

@@ -55,9 +55,10 @@ def solve(
     observer = Observer() if team.rank else observer or Warner()
     stop = time_limit if isinstance(time_limit, Stop) else Stop(time_limit)
     journal = Journal(team, case, None if output is None else Path(output))
-    compile_kernels(team, observer)
     journal.open(resume, force)
-    observer.started(case.title, team.size, journal.history)
+    compile_kernels(team, observer, journal.choice.method)
+    observer.started(case.title, team.size, journal.plain_history())
+    observer.chose(*journal.choice)
     if output is not None and team.size > 1 and not hdf5.has_mpi():
         observer.note("this h5py has no MPI support, so the ranks write the result in turn")
     with _one_blas_thread(), case.naming_file():

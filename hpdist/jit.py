@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
@@ -53,17 +54,36 @@ def module_digest(name: str) -> str:
     return _digests[name]
 
 
-def kernel(function: Function) -> Function:
+@functools.cache
+def machine_folder() -> Path:
+    """Where the code for this kind of processor is kept.
+
+    Numba numbers the entries of its index as they come, so two hosts that compile at once into one
+    folder can end up with each other's code.
+    """
+    processor = (
+        os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name(),
+        llvmlite.binding.get_host_cpu_features().flatten(),
+    )
+    return cache_root() / f"cpu-{hashlib.sha256(repr(processor).encode()).hexdigest()[:12]}"
+
+
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep its machine code between runs."""
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / module_digest(function.__module__))
+    numba.config.CACHE_DIR = str(machine_folder() / module_digest(function.__module__))
     try:
-        compiled = numba.njit(cache=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
     _load_without_compiler(compiled)
     KERNELS.append(compiled)
     return cast(Function, compiled)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that they run in vector lanes."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def _load_without_compiler(compiled: Any) -> None:

@@ -9,11 +9,19 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 
+def size_in_words(record: dict[str, Any]) -> str:
+    """Of the pass with this record."""
+    return f"{record['cells']:,} cells" if record["cells"] else f"{record['nodes']:,} nodes"
+
+
 class Observer:
     """Is told how a run goes. This one ignores it all; subclass it to show something."""
 
     def started(self, title: str, ranks: int, history: list[dict[str, Any]]) -> None:
         """A run begins, after the passes in `history` if it is resumed."""
+
+    def chose(self, method: str, reason: str) -> None:
+        """The run uses this method, `collocation` or `cells`."""
 
     def phase(self, name: str) -> None:
         """A phase of the current pass begins."""

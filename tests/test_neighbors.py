@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from hpdist.arrays import lattice
-from hpdist.rbffd.kdtree import build_tree, in_balls, lowest_cone
-from hpdist.rbffd.neighbors import nearest
+from hpdist.spatial.kdtree import build_tree, in_balls, lowest_cone
+from hpdist.spatial.neighbors import nearest
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

@@ -4,9 +4,9 @@ from scipy.spatial import cKDTree
 from support import Uniform
 
 from hpdist import Ball, Boundary, Box, Cylinder, Ellipsoid, Extrusion, Poisson, Polygon
+from hpdist.collocation.nodes.cloud import Cloud, distribute
+from hpdist.collocation.nodes.place import place_nodes
 from hpdist.geometry.catalogue import restore
-from hpdist.nodes.cloud import Cloud, distribute
-from hpdist.nodes.place import place_nodes
 from hpdist.parallel.team import Team
 from hpdist.physics.problem import Problem
 

@@ -109,7 +109,7 @@ class Case:
                 for c in problem.conditions
             ],
         }
-        first = self.discretization.model_dump(exclude={"spacing"})
+        first = self.discretization.model_dump(exclude={"spacing", "method"})
         parts["discretization"] = [first, self.spacing and self.spacing.fingerprint(probes)]
         return {
             name: hashlib.sha256(json.dumps(part, default=np.ndarray.tolist).encode()).hexdigest()

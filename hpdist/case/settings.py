@@ -59,9 +59,10 @@ class _Table(BaseModel):
 
 
 class Discretization(_Table):
-    """The first pass. What is left out is chosen from the geometry, the data and the tolerance."""
+    """The method and the first pass. What is left out is chosen from the problem."""
 
     key = "discretization"
+    method: Literal["auto", "collocation", "cells"] = "auto"
     spacing: Any = None
     order: Order | None = None
     phs: Annotated[Whole, Field(ge=3, le=11)] = 3

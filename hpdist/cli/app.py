@@ -114,16 +114,21 @@ def plot(
     field: Annotated[
         str | None, typer.Option(help="One field, or order, spacing, error or convergence.")
     ] = None,
+    deformed: Annotated[
+        bool, typer.Option("--deformed", help="Exaggerate the displacement.")
+    ] = False,
+    section: Annotated[bool, typer.Option("--section", help="Add a solid's middle plane.")] = False,
 ) -> None:
     """Draw pictures, or write a one-page report."""
-    _chosen.append(("results", "plot", (result, output, field)))
+    _chosen.append(("results", "plot", (result, output, field, deformed, section)))
 
 
 @app.command()
 def export(
-    result: ResultFile, file: Annotated[Path, typer.Argument(metavar="FILE", help=".vtu or .csv")]
+    result: ResultFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help=".vtp, .vtu or .csv")],
 ) -> None:
-    """Write the nodes and fields in another format."""
+    """Write the surface, or the points, with their fields in another format."""
     _chosen.append(("results", "export", (result, file)))
 
 

@@ -6,15 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from hpdist.case.load import load_case
-from hpdist.cli.text import printable
-from hpdist.geometry.shape import Foot
+from hpdist.cli.text import method_line, printable
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
-from hpdist.physics.problem import Problem
 from hpdist.progress import Observer, Stopwatch
 from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
 from hpdist.run.warmup import compile_kernels
+from hpdist.survey.boundary import FacetedBoundary, facet_angle, faceted
 
 _MOST_PARTS = 60
 
@@ -30,13 +29,12 @@ def check(name: str, overrides: list[str]) -> None:
     observer = Observer() if team.rank else _Notes()
     with team.agreeing():
         case = load_case(name, overrides)
-    compile_kernels(team, observer)
+    journal = Journal(team, case, None)
+    method, reason = journal.choice
+    compile_kernels(team, observer, method)
     with case.naming_file():
-        loop = Loop(team, case, Journal(team, case, None), observer, Stop())
-        cloud = loop.new_cloud(Stopwatch(Observer()))
-    needed, room = loop.budget.bytes_for(loop.budget.size_of(cloud.nodes)), loop.budget.room()
-    count, spacing = team.sum(len(cloud.nodes)), cloud.nodes["spacing"]
-    finest, coarsest = team.min(spacing.min(initial=np.inf)), team.largest(spacing)
+        loop = Loop(team, case, journal, observer, Stop())
+        preview = loop.method.prepare(None, [], Stopwatch(observer))
     if team.rank:
         return
     problem = case.problem
@@ -44,22 +42,24 @@ def check(name: str, overrides: list[str]) -> None:
     print(
         printable(case.title),
         f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}\n",
-        *_parts(problem, loop.strategy.survey.boundary),
-        f"\nFirst pass: {count:,} nodes of order {loop.strategy.first_order()}, "
-        f"spacing {finest:.3g} to {coarsest:.3g}; {cloud.total * problem.components:,} unknowns.",
-        f"Memory: about {needed / 1e6:,.0f} MB of the {room / 1e6:,.0f} MB that are free.",
+        *_parts(faceted(problem, facet_angle(case.adapt.tolerance))),
+        f"\n{method_line(method, reason)}",
+        f"First pass: {preview.description}.",
+        f"Memory: about {preview.bytes_needed / 1e6:,.0f} MB of the "
+        f"{preview.bytes_free / 1e6:,.0f} MB that are free.",
         f"{name} is valid.",
         sep="\n",
     )
 
 
-def _parts(problem: Problem, boundary: Foot) -> list[str]:
+def _parts(boundary: FacetedBoundary) -> list[str]:
     """One line per part of every shape, with the entries that apply on it."""
-    entries, domain = problem.classify(boundary), problem.domain
+    problem, domain, count = boundary.problem, boundary.domain, len(boundary.problem.conditions)
     applied: dict[int, list[str]] = defaultdict(list)
-    for part, entry in np.unique(np.column_stack([boundary.parts, entries]), axis=0).tolist():
+    for pair in np.unique(boundary.facets.parts * count + boundary.conditions).tolist():
+        part, entry = divmod(pair, count)
         condition = problem.conditions[entry]
-        if entry < len(problem.conditions) - 1:
+        if entry < count - 1:
             applied[part].append(f"{' and '.join(condition.kinds)} ({condition.key})")
         else:
             applied[part].append("insulated" if "flux" in condition.kinds else "traction-free")

@@ -20,6 +20,13 @@ _ACTIVITIES = {
     "adapt": "planning the nodes",
     "write": "writing",
 }
+_UNDER_CELLS = {
+    "nodes": "cutting cells",
+    "neighbors": "finding faces",
+    "weights": "integrating",
+    "correction": "solving at the lower order",
+    "adapt": "choosing cells to refine",
+}
 
 
 def on_terminal() -> bool:
@@ -38,6 +45,7 @@ class Display(Observer):
         self._output, self._tolerance = output, tolerance
         self._number, self._activity, self._headed = 0, "", False
         self._live: Any = None
+        self._activities = _ACTIVITIES
 
     def __enter__(self) -> "Display":
         return self
@@ -66,8 +74,12 @@ class Display(Observer):
             self._live = Console().status("surveying the geometry and the loads")
             self._live.start()
 
+    def chose(self, method: str, reason: str) -> None:
+        self._activities = _ACTIVITIES | (_UNDER_CELLS if method == "cells" else {})
+        self._say(text.method_line(method, reason))
+
     def phase(self, name: str) -> None:
-        self._activity = f"pass {self._number}: {_ACTIVITIES[name]}"
+        self._activity = f"pass {self._number}: {self._activities[name]}"
         if self._live is not None:
             self._live.update(self._activity)
 
@@ -77,7 +89,7 @@ class Display(Observer):
 
     def finished_pass(self, number: int, record: dict[str, Any]) -> None:
         if not self._headed:
-            self._say(f"\n{text.HEADER}")
+            self._say(f"\n{text.header(record)}")
         self._say(text.pass_row(number, record))
         self._number, self._headed = number + 1, True
 

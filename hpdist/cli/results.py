@@ -30,7 +30,7 @@ def info(path: Path, as_json: bool) -> None:
         text.printable(summary["title"]),
         heading,
         "",
-        text.HEADER,
+        text.header(summary["passes"][0]),
         *rows,
         *text.closing(summary, path),
         sep="\n",
@@ -67,17 +67,17 @@ def _segment(start: str, end: str, count: int, dimension: int) -> Array:
 
 
 def export(path: Path, target: Path) -> None:
-    """The nodes and fields as .vtu or .csv."""
+    """The surface as .vtp, or the points as .vtu or .csv."""
     export_nodes(open_result(path), target)
     print(f"wrote {target}")
 
 
-def plot(path: Path, target: Path | None, field: str | None) -> None:
+def plot(path: Path, target: Path | None, field: str | None, deformed: bool, section: bool) -> None:
     """Pictures, or the report."""
     from hpdist.pictures.figures import save_figure
     from hpdist.pictures.report import save_report
 
     target = target or path.with_suffix(".png")
     save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
-    save(open_result(path), target, field)
+    save(open_result(path), target, field, deformed, section)
     print(f"wrote {target}")

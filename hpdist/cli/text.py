@@ -5,8 +5,21 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from hpdist.progress import size_in_words
+
 _ROW = "{:>4} {:>11} {:>10} {:>9} {:>9} {:>6} {:>8}  {}"
-HEADER = _ROW.format("pass", "nodes", "indicator", "estimate", "error", "its", "seconds", "orders")
+
+
+def header(record: dict[str, Any]) -> str:
+    """Above the lines of passes like this one."""
+    size = "cells" if record["cells"] else "nodes"
+    second = "unknowns" if record["cells"] else "indicator"
+    return _ROW.format("pass", size, second, "estimate", "error", "its", "seconds", "orders")
+
+
+def method_line(method: str, reason: str) -> str:
+    """Which method is used, and why."""
+    return f"Method: {method}, because {reason}."
 
 
 def printable(text: str) -> str:
@@ -15,12 +28,13 @@ def printable(text: str) -> str:
 
 
 def pass_row(number: int, record: dict[str, Any]) -> str:
-    """One line under `HEADER`."""
-    shares = {order: count / record["nodes"] for order, count in record["orders"].items()}
+    """One line under `header`."""
+    size = record["cells"] or record["nodes"]
+    shares = {order: count / size for order, count in record["orders"].items()}
     return _ROW.format(
         number,
-        f"{record['nodes']:,}",
-        f"{record['indicator_max']:.2e}",
+        f"{size:,}",
+        f"{record['unknowns']:,}" if record["cells"] else f"{record['indicator_max']:.2e}",
         f"{record['estimated_error']:.2e}",
         "-" if record["error"] is None else f"{record['error']:.2e}",
         record["ksp_iterations"],
@@ -38,7 +52,7 @@ def closing(summary: dict[str, Any], path: Path) -> list[str]:
     lines = [
         "",
         f"{summary['status']}: {summary['message']}",
-        f"{path} holds pass {summary['kept_pass']}: {kept['nodes']:,} nodes, estimated error "
+        f"{path} holds pass {summary['kept_pass']}: {size_in_words(kept)}, estimated error "
         f"{kept['estimated_error']:.1e}. The passes took {total:.1f} s.",
     ]
     for name, fields in summary["probes"].items():

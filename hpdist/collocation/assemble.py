@@ -6,12 +6,12 @@ import numpy as np
 
 from hpdist.arrays import Array, chunks, format_point, length
 from hpdist.collocation.levels import Levels
+from hpdist.collocation.nodes.cloud import Cloud
+from hpdist.collocation.nodes.records import row_sizes, sites
 from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
 from hpdist.linalg.matrix import BlockMatrix
 from hpdist.linalg.rungs import LOW_WIDENING
-from hpdist.nodes.cloud import Cloud
-from hpdist.nodes.records import row_sizes, sites
 from hpdist.physics.problem import Collocation, Problem
 from hpdist.progress import Stopwatch
 from hpdist.rbffd.weights import unchecked_weights

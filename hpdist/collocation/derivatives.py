@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpdist.arrays import Array, chunks
-from hpdist.nodes.cloud import Cloud
+from hpdist.collocation.nodes.cloud import Cloud
 from hpdist.rbffd.basis import Derivative, stencil_size
 from hpdist.rbffd.interpolate import interpolate
 

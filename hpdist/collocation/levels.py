@@ -3,10 +3,10 @@
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.collocation.nodes.cloud import Cloud
+from hpdist.collocation.nodes.coarse import LAST_NODES, coarsen, interpolation
 from hpdist.linalg.galerkin import Galerkin, Interpolation
 from hpdist.linalg.multilevel import CoarseSpace
-from hpdist.nodes.cloud import Cloud
-from hpdist.nodes.coarse import LAST_NODES, coarsen, interpolation
 from hpdist.physics.problem import Collocation, Problem
 
 # By dimension and by whether there are flux conditions: the first coarse level's spacing over the

@@ -1,21 +1,40 @@
 """What a pass leaves behind: fields on the body's nodes, which can be sampled anywhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.collocation.derivatives import differentiate
-from hpdist.nodes.cloud import Cloud
+from hpdist.collocation.nodes.cloud import Cloud, distribute
+from hpdist.collocation.nodes.records import new_nodes
+from hpdist.collocation.shepard import shepard
+from hpdist.collocation.skin import fine_triangles
+from hpdist.geometry.domain import Domain
+from hpdist.method import Datasets, Skin
+from hpdist.method import Solution as AnySolution
 from hpdist.parallel.partition import Partition
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import von_mises
 
+# Record field or measure: its dataset in a result file.
+_NODE_STATE = {name: f"state/{name}" for name in ("normal", "hub", "offset", "gap", "condition")}
+_NODE_DATASETS = {"spacing": "fields/spacing", "order": "fields/order", **_NODE_STATE}
+_MEASURE_STATE = {name: f"state/{name}" for name in ("influence", "residual", "coarse_residual")}
+_MEASURE_DATASETS = {
+    "indicator": "fields/indicator",
+    "estimated_error": "fields/estimated_error",
+    **_MEASURE_STATE,
+}
+
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(AnySolution):
     """One rank's share, with one row per node in every array."""
+
+    method = "collocation"
 
     team: Team
     partition: Partition
@@ -32,9 +51,61 @@ class Solution:
         """The nodes with a halo. The first use is collective."""
         return Cloud(self.team, self.partition, self.nodes, fictitious=False)
 
-    def columns(self, names: list[str]) -> Array:
-        """(N, len(names))."""
-        return np.column_stack([self.fields[name] for name in names])
+    @property
+    def points(self) -> Array:
+        return self.nodes["point"]
+
+    def diagnostics(self) -> dict[str, Array]:
+        return {name: self.nodes[name] for name in ("spacing", "order")} | {
+            name: self.measures[name] for name in ("indicator", "estimated_error")
+        }
+
+    def skin(self, domain: Domain) -> Skin:
+        points, triangles = fine_triangles(
+            self.team, domain, lambda places: self._nearest(["spacing"], places)["spacing"]
+        )
+        diagnostics = self._nearest(list(self.diagnostics()), points)
+        return Skin(points, triangles, self.sample(points, quick=True) | diagnostics)
+
+    def _nearest(self, names: list[str], points: Array) -> dict[str, Array]:
+        """Diagnostics at the nearest node. Collective."""
+        cloud, own = self.cloud, self.diagnostics()
+        values = cloud.extend(np.column_stack([own[name] for name in names]))
+        found = cloud.ask(points, lambda rows: values[cloud.closest(rows, 1)[:, 0]])
+        return {k: column.astype(own[k].dtype) for k, column in zip(names, found.T, strict=True)}
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        return {"phs": self.phs}, {
+            **{path: self.nodes[name] for name, path in _NODE_STATE.items()},
+            **{path: self.measures[name] for name, path in _MEASURE_STATE.items()},
+        }
+
+    @classmethod
+    def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
+        """Each rank reads an equal slice, which `settled` partitions anew."""
+        rows = team.share(len(file["points"]))
+        nodes = new_nodes(file["points"][rows], np.zeros(rows.stop - rows.start))
+        for name, dataset in _NODE_DATASETS.items():
+            nodes[name] = file[dataset][rows]
+        if not (np.isfinite(nodes["point"]).all() and (nodes["order"] >= 2).all()):
+            raise ValueError("its nodes are not valid")
+        fields = {name: file[f"fields/{name}"][rows] for name in header["fields"]}
+        measures = {name: file[dataset][rows] for name, dataset in _MEASURE_DATASETS.items()}
+        nowhere = Partition(np.zeros(1, np.int64), np.zeros(1))
+        return cls(team, nowhere, nodes, header["phs"], header["unknowns"], fields, measures)
+
+    def settled(self) -> Self:
+        partition, (nodes, *columns) = distribute(
+            self.team, self.nodes, *self.fields.values(), *self.measures.values()
+        )
+        fields = dict(zip(self.fields, columns, strict=False))
+        measures = dict(zip(self.measures, columns[len(fields) :], strict=True))
+        return replace(self, partition=partition, nodes=nodes, fields=fields, measures=measures)
+
+    def sample_diagnostic(self, name: str, points: Array) -> Array:
+        cloud, count = self.cloud, 1 if name == "order" else 6
+        values = cloud.extend(self.diagnostics()[name])
+        return cloud.ask(points, lambda own: shepard(cloud, values, own, count))
 
     def sample(self, points: Array, quick: bool = False) -> dict[str, Array]:
         """Every field at this rank's points, interpolated at the local order. Collective.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.errors import InputError
-from hpdist.expressions.operations import OPERATIONS
+from hpdist.expressions.operations import COMPARISONS, OPERATIONS
 
 MAX_STEPS = 5_000
 
@@ -102,3 +102,15 @@ class Builder:
         return Expression(
             tuple((s[0], *([renumbered[read] for read in _reads(s)] or s[1:])) for s in steps)
         )
+
+
+def switches(expression: Expression) -> list[Expression]:
+    """The quantities at whose change of sign the expression may jump or kink, innermost first."""
+    found = []
+    for step in expression.steps:
+        if step[0] in (*COMPARISONS, "min", "max", "abs", "sign"):
+            builder = Builder()
+            operands = [builder.include(Expression(expression.steps[: i + 1])) for i in step[1:]]
+            result = builder.add("-", *operands) if len(operands) == 2 else operands[0]
+            found.append(builder.finish(result))
+    return [switch for switch in dict.fromkeys(found) if switch.constant is None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpdist.arrays import AXES, Array, lattice
 from hpdist.errors import InputError
+from hpdist.geometry.facets import Facets, convex_triangles, loop, prism
 from hpdist.geometry.shape import Foot, Primitive, coordinates
 
 
@@ -71,6 +72,13 @@ class Box(Primitive):
     def landmarks(self) -> Array:
         half = np.diag(self.upper - self.lower) / 2
         return (self.lower + self.upper) / 2 + np.vstack([half, -half])
+
+    def facets(self, angle: float) -> Facets:
+        (x0, y0), (x1, y1) = self.lower[:2], self.upper[:2]
+        outline = loop(np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]]), np.array([2, 1, 3, 0]))
+        if self.dimension == 2:
+            return outline
+        return prism(outline, convex_triangles(4), (self.lower[2], self.upper[2]), (4, 5))
 
     def arguments(self) -> dict[str, Any]:
         return {"min": self.lower.tolist(), "max": self.upper.tolist()}

@@ -81,6 +81,18 @@ class Domain:
             real, normals = behind != ahead, np.where(ahead[:, None], -normals, normals)
         return Foot(feet, normals, parts + self.first_parts[index]), real
 
+    def smoothed(self, foot: Foot) -> Foot:
+        """From points on facets to the true surface, with normals on the same side."""
+        points, normals = foot.points.copy(), foot.normals.copy()
+        owners = np.searchsorted(self.first_parts, foot.parts, side="right") - 1
+        for index in np.unique(owners):
+            rows = np.flatnonzero(owners == index)
+            own = Foot(points[rows], normals[rows], foot.parts[rows] - self.first_parts[index])
+            true = self.primitives[index].smoothed(own)
+            flipped = dot(true.normals, own.normals)[:, None] < 0
+            points[rows], normals[rows] = true.points, np.where(flipped, -1, 1) * true.normals
+        return Foot(points, normals, foot.parts)
+
     def lies_on(self, wanted: Array, foot: Foot) -> Array:
         """Whether boundary points belong to any `wanted` part, also through a coincident face."""
         found = np.isin(foot.parts, wanted)

@@ -6,7 +6,26 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array, dot, length, unit
+from hpdist.geometry.facets import SHARP_ANGLE, Facets, loop
 from hpdist.geometry.shape import Foot, Primitive, coordinates, positive
+
+# The most facets around a circle, and around a sphere's equator.
+_MOST_AROUND = {2: 2**17, 3: 640}
+
+
+def _unit_ball(dimension: int, angle: float) -> Facets:
+    """With corners on the axes, where other shapes are most often tangent."""
+    count = min(8 * int(np.ceil(np.pi / 4 / angle)), _MOST_AROUND[dimension])
+    if dimension == 2:
+        x = np.sin(np.linspace(0, np.pi / 2, count // 4 + 1))
+        x, y = x[:0:-1], x[:-1]
+        corners = np.column_stack([np.hstack([x, -y, -x, y]), np.hstack([y, x, -y, -x])])
+        return loop(corners, np.zeros(count, np.int64))
+    import manifold3d
+
+    mesh = manifold3d.Manifold.sphere(1.0, count).to_mesh64()
+    triangles = np.array(mesh.tri_verts, np.int64)
+    return Facets(np.array(mesh.vert_properties), triangles, np.zeros(len(triangles), np.int64))
 
 
 class Ball(Primitive):
@@ -30,6 +49,12 @@ class Ball(Primitive):
 
     def feature_size(self, foot: Foot) -> Array:
         return np.full(len(foot.points), self.radius)
+
+    def facets(self, angle: float) -> Facets:
+        return _unit_ball(self.dimension, angle).moved(lambda v: self.center + self.radius * v)
+
+    def smoothed(self, foot: Foot) -> Foot:
+        return self.project(foot.points)
 
     def arguments(self) -> dict[str, Any]:
         return {"center": self.center.tolist(), "radius": self.radius}
@@ -86,6 +111,14 @@ class Ellipsoid(Primitive):
 
     def landmarks(self) -> Array:
         return self.center + np.vstack([np.diag(self.radii), -np.diag(self.radii)])
+
+    def facets(self, angle: float) -> Facets:
+        # At the sharpest end, equal steps round the ball turn that much further.
+        step = min(angle, SHARP_ANGLE / 2 * self.radii.min() / self.radii.max())
+        return _unit_ball(self.dimension, step).moved(lambda v: self.center + self.radii * v)
+
+    def smoothed(self, foot: Foot) -> Foot:
+        return self.project(foot.points)
 
     def arguments(self) -> dict[str, Any]:
         return {"center": self.center.tolist(), "radii": self.radii.tolist()}

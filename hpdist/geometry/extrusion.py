@@ -9,7 +9,11 @@ from hpdist.arrays import Array, dot, length, unit
 from hpdist.errors import InputError
 from hpdist.geometry.box import slab_distance
 from hpdist.geometry.ellipsoid import Ball
+from hpdist.geometry.facets import Facets, filled, prism
 from hpdist.geometry.shape import Foot, Primitive, Shape, coordinates
+
+# A prism's sides turn by at least this, which bounds them to some 60,000 triangles.
+_FINEST_ANGLE = 4e-4
 
 
 class Extrusion(Primitive):
@@ -84,6 +88,17 @@ class Extrusion(Primitive):
     def landmarks(self) -> Array:
         return _at_levels(self.base.landmarks(), np.linspace(self.low, self.high, 34)[1:-1])
 
+    def facets(self, angle: float) -> Facets:
+        outline = self.base.facets(max(angle, _FINEST_ANGLE))
+        sides = Facets(outline.vertices, outline.simplices, outline.parts + 2)
+        return prism(sides, filled(outline), (self.low, self.high), (0, 1))
+
+    def smoothed(self, foot: Foot) -> Foot:
+        points, normals, side = foot.points.copy(), foot.normals.copy(), foot.parts >= 2
+        flat = self.base.smoothed(Foot(points[side, :2], normals[side, :2], foot.parts[side] - 2))
+        points[side, :2], normals[side, :2] = flat.points, flat.normals
+        return Foot(points, normals, foot.parts)
+
     def arguments(self) -> dict[str, Any]:
         return {"base": self.base.describe(), "z": [(self.low, self.high)[i] for i in self._ends]}
 
@@ -134,6 +149,19 @@ class Cylinder(Primitive):
 
     def nearest_edge(self, points: Array) -> Array:
         return self.start + self._turned(self._upright.nearest_edge(self._local(points)))
+
+    def facets(self, angle: float) -> Facets:
+        return self._upright.facets(angle).moved(lambda v: self.start + self._turned(v))
+
+    def smoothed(self, foot: Foot) -> Foot:
+        normals = dot(foot.normals[:, None, :], self._frame)
+        upright = self._upright.smoothed(Foot(self._local(foot.points), normals, foot.parts))
+        side = (foot.parts == 2)[:, None]
+        return Foot(
+            np.where(side, self.start + self._turned(upright.points), foot.points),
+            np.where(side, self._turned(upright.normals), foot.normals),
+            foot.parts,
+        )
 
     def arguments(self) -> dict[str, Any]:
         return {"start": self.start.tolist(), "end": self.end.tolist(), "radius": self.radius}

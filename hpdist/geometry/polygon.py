@@ -7,12 +7,11 @@ import numpy as np
 
 from hpdist.arrays import Array, chunks, dot, length, unit
 from hpdist.errors import InputError
+from hpdist.geometry.facets import SHARP_ANGLE, Facets, loop
 from hpdist.geometry.segments import Segments
 from hpdist.geometry.shape import Foot, Primitive, coordinates
 
 MAX_VERTICES = 10_000
-# Facets that meet at less than this are taken to approximate a curve.
-SHARP_ANGLE = np.radians(20.0)
 
 
 class Polygon(Primitive):
@@ -26,7 +25,7 @@ class Polygon(Primitive):
         ends = np.roll(starts, -1, axis=0)
         self.parts = tuple(f"edge{i}" for i in range(len(starts)))
         self._edges = Segments(starts, ends)
-        winding = np.sign(_cross(starts - starts[0], ends - starts[0]).sum())
+        self._winding = winding = np.sign(_cross(starts - starts[0], ends - starts[0]).sum())
         self._normals = winding * unit(ends - starts)[:, ::-1] * [1, -1]
         before = np.roll(self._normals, 1, axis=0)
         self._vertex_normals = self._normals + before
@@ -58,6 +57,12 @@ class Polygon(Primitive):
 
     def landmarks(self) -> Array:
         return (self._edges.starts + self._edges.ends) / 2
+
+    def facets(self, angle: float) -> Facets:
+        edges = np.arange(len(self.vertices))
+        if self._winding > 0:
+            return loop(self.vertices, edges)
+        return loop(self.vertices[::-1], np.roll(edges[::-1], -1))
 
     def arguments(self) -> dict[str, Any]:
         return {"vertices": self.vertices.tolist()}

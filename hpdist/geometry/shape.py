@@ -8,8 +8,9 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError
-from hpdist.rbffd.kdtree import build_tree
-from hpdist.rbffd.neighbors import nearest
+from hpdist.geometry.facets import Facets
+from hpdist.spatial.kdtree import build_tree
+from hpdist.spatial.neighbors import nearest
 
 
 class Foot(NamedTuple):
@@ -59,6 +60,7 @@ class Primitive(Shape):
 
     kind: ClassVar[str]
     parts: tuple[str, ...] = ("surface",)
+    from_a_file: ClassVar[bool] = False  # and so good to single precision only
 
     def __init__(self, name: str | None) -> None:
         self.name = name or self.kind
@@ -74,6 +76,14 @@ class Primitive(Shape):
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, without the name."""
+
+    def facets(self, angle: float) -> Facets:
+        """The boundary as flat pieces, with their corners on it, that turn by about `angle`."""
+        raise NotImplementedError
+
+    def smoothed(self, foot: Foot) -> Foot:
+        """From points on `facets` to the true surfaces of their parts, extended past the rims."""
+        return foot
 
     def part_groups(self) -> dict[str, list[int]]:
         """Every name that may follow `shape.`, with the indices of the parts that it means."""

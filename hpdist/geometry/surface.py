@@ -9,7 +9,7 @@ import numpy as np
 
 from hpdist.arrays import Array, dot, in_space, length, unit
 from hpdist.errors import InputError
-from hpdist.geometry.polygon import SHARP_ANGLE
+from hpdist.geometry.facets import SHARP_ANGLE, Facets
 from hpdist.geometry.segments import Segments
 from hpdist.geometry.shape import Foot, Primitive, positive
 
@@ -20,6 +20,7 @@ class Surface(Primitive):
     """A closed triangulation that faces outward. Its parts are the file's solids or groups."""
 
     kind = "surface"
+    from_a_file = True
 
     def __init__(
         self,
@@ -140,6 +141,9 @@ class Surface(Primitive):
     def landmarks(self) -> Array:
         finest = self._solid[np.argsort(self._sizes[self._solid], kind="stable")[:_MAX_LANDMARKS]]
         return self.vertices[self.faces[finest]].mean(axis=1)
+
+    def facets(self, angle: float) -> Facets:
+        return Facets(self.vertices, self.faces, np.asarray(self.groups, np.int64))
 
     def arguments(self) -> dict[str, Any]:
         arrays = {"vertices": self.vertices, "faces": self.faces, "groups": self.groups}

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpdist.arrays import Array, length
 from hpdist.parallel.team import Team
-from hpdist.rbffd.kdtree import KDTree, in_balls
+from hpdist.spatial.kdtree import KDTree, in_balls
 
 
 class Halo:

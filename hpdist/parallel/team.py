@@ -1,15 +1,21 @@
 """The ranks of one communicator, and the few ways in which they talk."""
 
 import contextlib
+import pickle
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hpdist.arrays import Array
+from hpdist.arrays import Array, chunks
 from hpdist.errors import HpdistError
 from hpdist.parallel.mpi import MPI
+
+# MPI counts in 32 bits, so longer messages go in pieces.
+LARGEST_MESSAGE = 2**30
+
+Item = TypeVar("Item")
 
 
 class Team:
@@ -68,6 +74,15 @@ class Team:
     def offset(self, count: int) -> int:
         """The sum of `count` over the lower ranks."""
         return int(self.comm.exscan(count) or 0)
+
+    def offsets(self, counts: Array) -> Array:
+        """`offset` for each of several counts."""
+        below = self.comm.exscan(counts)
+        return np.zeros_like(counts) if below is None else np.array(below)
+
+    def share(self, count: int) -> slice:
+        """This rank's part of `count` rows that are dealt out evenly. Needs no communication."""
+        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's small Python object."""
@@ -132,10 +147,28 @@ class Team:
             data, ends = array.reshape(-1).view(np.uint8), np.cumsum(counts) * width
             for rank in np.flatnonzero(counts):
                 message = data[ends[rank] - counts[rank] * width : ends[rank]]
-                requests.append(post(message, int(rank)))
+                for part in chunks(len(message), LARGEST_MESSAGE):
+                    requests.append(post(message[part], int(rank)))
         MPI.Request.Waitall(requests)
         self.bytes_sent += int(sent.sum() - sent[self.rank]) * width
         return result
+
+    def deliver(self, items: Sequence[Item], destinations: Iterable[int]) -> list[Item]:
+        """Send each Python object to its rank; returns what arrives, in the senders' order."""
+        parcels: dict[int, list[Item]] = {}
+        for item, rank in zip(items, destinations, strict=True):
+            parcels.setdefault(int(rank), []).append(item)
+        own = parcels.pop(self.rank, [])
+        packed = {rank: pickle.dumps(parcels[rank], 5) for rank in sorted(parcels)}
+        sent, received = np.zeros(self.size, np.int64), np.empty(self.size, np.int64)
+        sent[list(packed)] = [len(parcel) for parcel in packed.values()]
+        self.comm.Alltoall(sent, received)
+        data = self.swap(np.frombuffer(b"".join(packed.values()), np.uint8), sent, received)
+        ends, arrived = np.cumsum(received), []
+        for rank in np.union1d(np.flatnonzero(received), self.rank):
+            parcel = data[ends[rank] - received[rank] : ends[rank]]
+            arrived += own if rank == self.rank else pickle.loads(parcel.data)
+        return arrived
 
 
 class Route:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError
+from hpdist.expressions.program import switches
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Foot
 from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, is_list, vector
@@ -97,6 +99,26 @@ class Condition:
     def pinned(self) -> bool:
         """Whether every component is prescribed."""
         return bool(self.held.all())
+
+    @cached_property
+    def holds(self) -> bool:
+        """Whether any component is prescribed."""
+        return bool(self.symmetry or self.held.any())
+
+    @cached_property
+    def supports(self) -> bool:
+        """Whether what it exerts on the body depends on the solution."""
+        return self.holds or self.exchange.constant != 0
+
+    @cached_property
+    def idle(self) -> bool:
+        """Whether it leaves the boundary free, or insulated."""
+        return not self.supports and all(data.constant == 0 for data in self.data)
+
+    @cached_property
+    def abrupt(self) -> bool:
+        """Whether an expression among its data may jump or kink."""
+        return any(data.expression and switches(data.expression) for data in self.data)
 
     @property
     def data(self) -> list[Data]:

@@ -10,7 +10,7 @@ import numpy as np
 from hpdist.arrays import AXES, Array
 from hpdist.errors import InputError
 from hpdist.physics.data import Data, Scalar, Sites, Vector, gradient, vector
-from hpdist.physics.equation import Equation, Operator, Term, along
+from hpdist.physics.equation import Energy, Equation, Operator, Term, along
 
 NEARLY_INCOMPRESSIBLE = 0.49
 
@@ -41,6 +41,11 @@ def von_mises(fields: Mapping[str, Array]) -> Array:
     return np.sqrt(normal + 3 * (xy**2 + xz**2 + yz**2))
 
 
+def completed_fields(fields: dict[str, Array]) -> dict[str, Array]:
+    """With the fields that follow from the stresses, if there are any."""
+    return fields | {"von_mises": von_mises(fields)} if "stress_xx" in fields else fields
+
+
 class _ElasticOperator(Operator):
     unknown = "displacement"
 
@@ -63,7 +68,7 @@ class _ElasticOperator(Operator):
         denominator = 1 - nu if self.plane == "stress" else 1 - 2 * nu
         return young * nu / ((1 + nu) * denominator), young / (2 * (1 + nu))
 
-    def _lame(self, points: Array) -> tuple[Array, Array]:
+    def lame(self, points: Array) -> tuple[Array, Array]:
         young = self.young.within(points, lambda e: e > 0, "positive")
         if self.plane == "stress":
             nu = self.poisson.within(points, lambda v: (v > -1) & (v <= 0.5), "in (-1, 0.5]")
@@ -86,8 +91,11 @@ class _ElasticOperator(Operator):
             ]
         return terms
 
+    def energy(self) -> Energy:
+        return _StrainEnergy(self)
+
     def terms(self, sites: Sites) -> list[Term]:
-        d, (lam, mu), terms = self.dimension, self._lame(sites.points), []
+        d, (lam, mu), terms = self.dimension, self.lame(sites.points), []
         for i, j in itertools.product(range(d), repeat=2):
             terms += [Term(along(d, i, j), -(lam + mu), i, j), Term(along(d, j, j), -mu, i, i)]
         if self.young.constant is None or self.poisson.constant is None:
@@ -98,11 +106,14 @@ class _ElasticOperator(Operator):
         return terms
 
     def flux(self, sites: Sites) -> list[Term]:
-        lam, mu = self._lame(sites.points)
+        lam, mu = self.lame(sites.points)
         return self._stress_along(lam[:, None] * sites.normals, mu[:, None] * sites.normals)
 
     def fields(self, points: Array, gradients: Array) -> dict[str, Array]:
-        lam, mu = self._lame(points)
+        return completed_fields(self.linear_fields(points, gradients))
+
+    def linear_fields(self, points: Array, gradients: Array) -> dict[str, Array]:
+        lam, mu = self.lame(points)
         volumetric = lam * np.trace(gradients, axis1=1, axis2=2)
         fields = {
             f"stress_{AXES[i]}{AXES[j]}": mu * (gradients[:, i, j] + gradients[:, j, i])
@@ -111,7 +122,7 @@ class _ElasticOperator(Operator):
         }
         if self.plane == "strain":
             fields["stress_zz"] = volumetric
-        return fields | {"von_mises": von_mises(fields)}
+        return fields
 
     def free_motions(self) -> dict[str, tuple[Array, Array]]:
         d, basis = self.dimension, np.eye(self.dimension)
@@ -129,3 +140,23 @@ class _ElasticOperator(Operator):
             f"equation.poisson: {largest:g} is nearly incompressible. Errors grow like "
             "1/(1 - 2 poisson), so expect more nodes, slower solves and noisy normal stresses"
         ]
+
+
+class _StrainEnergy(Energy):
+    """μ times twice the squared deviator of the strain, and the bulk modulus times its trace's."""
+
+    def __init__(self, operator: _ElasticOperator) -> None:
+        d, self._operator = operator.dimension, operator
+        self.uniform = None not in (operator.young.constant, operator.poisson.constant)
+        unit = np.eye(d)
+        pairs = itertools.combinations(range(d), 2)
+        shears = [np.outer(unit[i], unit[j]) + np.outer(unit[j], unit[i]) for i, j in pairs]
+        stretches = [
+            np.diag(unit[:k].sum(axis=0) - k * unit[k]) * np.sqrt(2 / (k * (k + 1)))
+            for k in range(1, d)
+        ]
+        self.measures = [np.array(shears + stretches), unit[None]]
+
+    def moduli(self, points: Array) -> Array:
+        lam, mu = self._operator.lame(points)
+        return np.column_stack([mu, lam + 2 * mu / self._operator.dimension])

@@ -23,6 +23,20 @@ def along(dimension: int, *axes: int) -> tuple[int, ...]:
     return tuple(axes.count(axis) for axis in range(dimension))
 
 
+class Energy(ABC):
+    """An equation's weak form: ½ Σₖ modulusₖ |measureₖ ∇u|² + ½ reaction |u|², less the loads."""
+
+    # Per modulus, (rows, d, c): combinations of gradient[axis, component]. The first modulus
+    # resists every deformation that keeps the volume.
+    measures: list[Array]
+    reaction: Data | None = None
+    uniform: bool  # whether the moduli are constants
+
+    @abstractmethod
+    def moduli(self, points: Array) -> Array:
+        """(N, K), all positive."""
+
+
 class Operator(ABC):
     """An equation in a given dimension: Σ terms = source inside, Σ flux terms = load outside."""
 
@@ -33,6 +47,10 @@ class Operator(ABC):
     # Coefficients whose gradients the equation needs: these must not jump.
     differentiated: tuple[Data, ...] = ()
     other_coefficients: tuple[Data, ...] = ()
+
+    def energy(self) -> Energy | None:
+        """None for an equation that minimises nothing."""
+        return None
 
     @abstractmethod
     def terms(self, sites: Sites) -> list[Term]:
@@ -51,6 +69,10 @@ class Operator(ABC):
 
     def fields(self, points: Array, gradients: Array) -> dict[str, Array]:
         """The derived fields, from gradients[node, axis, component]."""
+        return self.linear_fields(points, gradients)
+
+    def linear_fields(self, points: Array, gradients: Array) -> dict[str, Array]:
+        """Those of `fields` that are linear in the gradients."""
         stems = [name.replace(self.unknown, "gradient") for name in self.unknown_names]
         return {
             f"{stem}_{AXES[axis]}": gradients[:, axis, component]

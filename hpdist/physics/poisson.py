@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hpdist.arrays import Array
 from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, gradient, vector
-from hpdist.physics.equation import Equation, Operator, Term, along
+from hpdist.physics.equation import Energy, Equation, Operator, Term, along
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +32,18 @@ class _PoissonOperator(Operator):
         self.differentiated = (self.conductivity,)
         self.other_coefficients = (self.reaction, *self.velocity)
 
-    def _k(self, points: Array) -> Array:
+    def checked_conductivity(self, points: Array) -> Array:
         return self.conductivity.within(points, lambda k: k > 0, "positive")
 
+    def energy(self) -> Energy | None:
+        return _Conduction(self) if all(part.constant == 0 for part in self.velocity) else None
+
     def terms(self, sites: Sites) -> list[Term]:
-        d, k, drift = self.dimension, self._k(sites.points), evaluate(self.velocity, sites.points)
+        d, k, drift = (
+            self.dimension,
+            self.checked_conductivity(sites.points),
+            evaluate(self.velocity, sites.points),
+        )
         if self.conductivity.constant is None:
             drift -= gradient(self.conductivity.unchecked, sites)
         return [
@@ -44,5 +53,15 @@ class _PoissonOperator(Operator):
         ]
 
     def flux(self, sites: Sites) -> list[Term]:
-        d, k = self.dimension, self._k(sites.points)
+        d, k = self.dimension, self.checked_conductivity(sites.points)
         return [Term(along(d, i), k * sites.normals[:, i]) for i in range(d)]
+
+
+class _Conduction(Energy):
+    def __init__(self, operator: _PoissonOperator) -> None:
+        self._operator, self.measures = operator, [np.eye(operator.dimension)[:, :, None]]
+        self.uniform = operator.conductivity.constant is not None
+        self.reaction = None if operator.reaction.constant == 0 else operator.reaction
+
+    def moduli(self, points: Array) -> Array:
+        return self._operator.checked_conductivity(points)[:, None]

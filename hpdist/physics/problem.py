@@ -1,7 +1,7 @@
 """A domain, an equation and its conditions, as the collocation rows that they give each node."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Problem:
         self.dimension = self.domain.dimension
         self.operator = equation.bind(self.dimension)
         self.components = self.operator.components
+        self.energy = self.operator.energy()
         self.derivatives = exponents(2, self.dimension)
         self.conditions = [
             Condition(f"boundary[{i}]", entry, self.domain, self.operator)
@@ -55,6 +56,7 @@ class Problem:
         ]
         rest = Boundary(flux=0.0) if self.operator.unknown == "value" else Boundary(traction=0.0)
         self.conditions.append(Condition("default", rest, self.domain, self.operator))
+        self.kept: dict[str, Any] = {}  # what has been worked out from it, for whoever asks next
         self._pinned = np.array([condition.pinned for condition in self.conditions] + [False])
 
     @property

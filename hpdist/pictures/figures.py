@@ -1,7 +1,7 @@
 """Whole figures: an overview of a result, or one of its pictures."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,59 +9,86 @@ from matplotlib.ticker import MaxNLocator
 
 from hpdist.errors import InputError, suggestion
 from hpdist.files import replacing
-from hpdist.pictures.panels import Panels, quantity
+from hpdist.pictures.panels import Panels
+from hpdist.pictures.quantities import quantity
 from hpdist.results.result import Result
 
 FORMATS = ("png", "svg", "pdf")
 _ALIASES = {"error": "estimated_error", "nodes": "order", "history": "convergence"}
+_LABELS = {"estimated_error": "estimated relative error", "von_mises": "von Mises stress"}
+
+
+class View(NamedTuple):
+    """What to draw."""
+
+    names: list[str]
+    deformed: bool
+    section: bool  # beside a solid
 
 
 def choose(result: Result, field: str | None) -> list[str]:
     """The pictures that `--field` names; without it, the usual ones."""
-    elastic = "von_mises" in result.fields
-    solution = ["displacement", "von_mises"] if elastic else result.solution.unknowns[:2]
+    elastic = "von_mises" in result.field_names
+    solution = ["displacement", "von_mises"] if elastic else result.unknowns[:2]
     if field is None:
         return [*solution, "order", "spacing", "estimated_error", "convergence"]
     aliases = _ALIASES | {"solution": solution[0]}
-    known = [*dict.fromkeys([*solution, *result.fields, "convergence", *aliases])]
+    known = [*dict.fromkeys([*solution, *result.surface.fields, "convergence", *aliases])]
     if field not in known:
         raise InputError(f"--field: the result has no '{field}'; {suggestion(field, known)}")
     return [aliases.get(field, field)]
 
 
-def draw(result: Result, panels: Panels, names: list[str], title: str | None = None) -> Figure:
-    """The named pictures, two to a row."""
-    solid, columns = result.domain.dimension == 3, min(len(names), 2)
-    rows = -(-len(names) // columns)
-    height = 3.6 if solid else float(np.clip(4.4 * panels.aspect + 0.9, 2.6, 5.0))
-    figure = Figure(
-        figsize=((8.0 if solid else 6.0) * columns, height * rows + 0.3), layout="constrained"
+def choose_view(result: Result, field: str | None, deformed: bool, section: bool) -> View:
+    """A scalar problem always gets its section, since its surface may be all of one value."""
+    elastic = "von_mises" in result.field_names
+    if deformed and not elastic:
+        raise InputError("--deformed: the result has no displacement")
+    return View(
+        choose(result, field), deformed, result.domain.dimension == 3 and (section or not elastic)
     )
-    for name, part in zip(
-        names, figure.subfigures(rows, columns, squeeze=False).flat, strict=False
-    ):
-        label = (
-            "nodes by order"
-            if name == "order"
-            else name.replace("estimated_", "estimated relative ")
-        )
-        part.suptitle(label, fontweight="bold", fontsize="medium")
+
+
+def draw(result: Result, panels: Panels, view: View, title: str | None = None) -> Figure:
+    """The pictures, two to a row."""
+    solid, columns = result.domain.dimension == 3, min(len(view.names), 2)
+    rows, width = -(-len(view.names) // columns), 8.0 if view.section else 6.0
+    height = float(np.clip(4.4 * panels.aspect + 0.9, 2.6, 5.0))
+    if solid:
+        width, height = (8.0, 5.4) if len(view.names) == 1 and not view.section else (width, 3.8)
+    figure = Figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
+    parts = figure.subfigures(rows, columns, squeeze=False).flat
+    for name, part in zip(view.names, parts, strict=False):
+        part.suptitle(_LABELS.get(name, name), fontweight="bold", fontsize="medium")
         if name == "convergence":
             _convergence(part.subplots(), result)
-            continue
-        shown, axes = quantity(result, name), np.ravel(part.subplots(1, 1 + solid))
-        if solid:
-            panels.surface(axes[0], shown)
-        (panels.dots if name == "order" and not solid else panels.plane)(axes[-1], shown)
-        norm = shown.colours.norm
-        clipped = int(shown.values.min() < norm.vmin) + 2 * int(shown.values.max() > norm.vmax)
-        options: dict[str, Any] = {"extend": ("neither", "min", "max", "both")[clipped]}
-        if name == "order":
-            options = {"ticks": np.unique(shown.values)}
-        part.colorbar(shown.colours, ax=axes[-1], shrink=0.85, **options)
+        else:
+            _field(part, result, panels, name, view)
     if title:
         figure.suptitle(" ".join(title.split())[:150], parse_math=False)
     return figure
+
+
+def _field(part: Any, result: Result, panels: Panels, name: str, view: View) -> None:
+    axes, surface = (
+        np.ravel(part.subplots(1, 1 + view.section)),
+        result.domain.dimension == 3 or view.deformed,
+    )
+    dots = name == "order" and not surface and not result.kept["cells"]
+    inside = panels.on_plane(name) if view.section or not (surface or dots) else None
+    shown = quantity(result, name, inside)
+    if surface:
+        panels.solid(axes[0], shown)
+    if dots:
+        panels.dots(axes[0], shown)
+    if inside is not None:
+        panels.plane(axes[-1], shown, inside)
+    (low, high), norm = shown.extremes, shown.colours.norm
+    clipped = int(low < norm.vmin) + 2 * int(high > norm.vmax)
+    options: dict[str, Any] = {"extend": ("neither", "min", "max", "both")[clipped]}
+    if name == "order":
+        options = {"ticks": list(map(int, result.kept["orders"]))}
+    part.colorbar(shown.colours, ax=axes[-1], shrink=0.85, **options)
 
 
 def _convergence(axes: Any, result: Result) -> None:
@@ -78,17 +105,21 @@ def _convergence(axes: Any, result: Result) -> None:
     axes.legend(loc="upper center", fontsize="small", ncols=3)
     axes.margins(y=0.2)
     nodes = axes.twinx()
-    nodes.bar(range(len(passes)), [p["nodes"] for p in passes], color="grey", alpha=0.18)
-    nodes.set_ylabel("nodes (bars)")
+    nodes.bar(
+        range(len(passes)), [p["cells"] or p["nodes"] for p in passes], color="grey", alpha=0.18
+    )
+    nodes.set_ylabel(f"{'cells' if passes[0]['cells'] else 'nodes'} (bars)")
 
 
-def save_figure(result: Result, path: Path, field: str | None) -> None:
+def save_figure(
+    result: Result, path: Path, field: str | None, deformed: bool = False, section: bool = False
+) -> None:
     """In the format that the name ends in."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: the name must end in .png, .svg, .pdf or .html")
-    names = choose(result, field)
+    view = choose_view(result, field, deformed, section)
     with replacing(path) as partial:
-        draw(result, Panels(result), names, result.summary["title"]).savefig(
+        draw(result, Panels(result, deformed), view, result.summary["title"]).savefig(
             partial, format=kind, dpi=130
         )

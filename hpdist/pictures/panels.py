@@ -1,74 +1,49 @@
-"""One quantity on one set of axes: a filled plane or slice, a 3D surface, or the nodes."""
+"""One quantity on one set of axes: the solid, a filled plane or section, or the nodes."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import BoundaryNorm, LogNorm, Normalize
 
-from hpdist.adapt.fields import shepard
-from hpdist.arrays import AXES, Array, length, unit
-from hpdist.physics.problem import INTERIOR
+from hpdist.arrays import AXES, Array, in_space, lattice, length, unit
+from hpdist.geometry.facets import area_vectors
+from hpdist.pictures.quantities import Quantity, values_of
+from hpdist.pictures.raster import Raster, facing
+from hpdist.results.layout import composite, leading_field
 from hpdist.results.result import Result
 
-_PIXELS = 200_000
+_PIXELS, _SOLID_PIXELS = 200_000, 1500
 _MOST_DOTS = 150_000
-_LOGARITHMIC = {"spacing": "cividis", "estimated_error": "magma", "indicator": "magma"}
-_EYE = unit(np.array([[0.62, 0.55, 0.56]]))[0]
+_EYE = unit(np.array([[0.56, 0.66, 0.50]]))[0]
+# A deformed body is drawn with its largest displacement at this share of its size.
+_EXAGGERATION = 0.08
 
 
-class Quantity(NamedTuple):
-    """A field, or `displacement` for the vector's length, and its colours."""
-
-    name: str
-    values: Array
-    colours: ScalarMappable
+def deformation_scale(result: Result) -> float:
+    """A round factor on the displacements that makes them plain to see."""
+    largest = float(values_of("displacement", result.surface.fields).max())
+    return float(f"{_EXAGGERATION * result.domain.size / largest:.1g}") if largest else 1.0
 
 
-def quantity(result: Result, name: str) -> Quantity:
-    """Colours that suit the field."""
-    solution = result.solution
-    values = (
-        length(solution.columns(solution.unknowns))
-        if name == "displacement"
-        else result.fields[name]
-    )
-    low, high = float(values.min()), float(values.max())
-    norm, palette = Normalize(low, high if high > low else low + 1), colormaps["viridis"]
-    if name == "order":
-        norm, palette = BoundaryNorm(np.arange(1.5, 11), 9), colormaps["turbo"].resampled(9)
-    elif name in _LOGARITHMIC and high > 0:
-        floor = low if name == "spacing" else max(low, 1e-3 * high)
-        norm, palette = (
-            LogNorm(min(floor, high / 1.2), high, clip=True),
-            colormaps[_LOGARITHMIC[name]],
-        )
-    elif name.startswith("stress") or name == "von_mises":
-        # A singular corner would take the whole scale.
-        weights = solution.nodes["spacing"] ** result.domain.dimension
-        order = np.argsort(values)
-        shares = np.cumsum(weights[order]) / weights.sum()
-        low, high = values[order][np.searchsorted(shares, [1e-4, 1 - 1e-4])]
-        norm, palette = Normalize(low, high if high > low else low + 1), colormaps["turbo"]
-    return Quantity(name, values, ScalarMappable(norm, palette))
+def best_eye(result: Result) -> Array:
+    """The corner from which most of the highest values can be seen, by preference from above."""
+    points, triangles, fields = result.surface
+    values = np.abs(fields[leading_field(list(fields))])[triangles].mean(axis=1)
+    vectors = area_vectors(points[triangles])
+    eyes = _EYE * (2 * lattice(2, 3)[::-1] - 1)[[2, 0, 3, 1, 6, 4, 7, 5]]
+    seen = (values / (values.max() or 1.0) + 0.05) ** 2 @ np.maximum(vectors @ eyes.T, 0)
+    return eyes[np.argmax(seen * np.where(eyes[:, 2] > 0, 1.0, 0.6) * 0.98 ** np.arange(8))]
 
 
 class Panels:
-    """Draws one result. Pixels are filled, so the time hardly depends on the number of nodes."""
+    """Draws one result. Pixels are filled, so the time hardly depends on its size."""
 
-    def __init__(self, result: Result) -> None:
-        self._result, domain = result, result.domain
-        points = result.points
-        margin = result.solution.nodes["spacing"].max()
-        self._lower = np.maximum(domain.lower, points.min(axis=0) - margin)
-        self._upper = np.minimum(domain.upper, points.max(axis=0) + margin)
-        extent = self._upper - self._lower
-        self._normal = (
-            2 - int(np.argmin(extent[::-1] * [0.99, 1, 1])) if domain.dimension == 3 else 2
-        )
+    def __init__(self, result: Result, deformed: bool = False) -> None:
+        self._result, points = result, result.surface.points
+        self.deformation = deformation_scale(result) if deformed else 0.0
+        self._lower, self._upper = points.min(axis=0), points.max(axis=0)
+        extent, solid = self._upper - self._lower, points.shape[1] == 3
+        self._normal = 2 - int(np.argmin(extent[::-1] * [0.99, 1, 1])) if solid else 2
         self._axes = [axis for axis in range(3) if axis != self._normal]
         self.aspect = float(extent[self._axes[1]] / extent[self._axes[0]])
 
@@ -85,69 +60,78 @@ class Panels:
         points[:, self._axes] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])
         inside = self._result.domain.distance(points) < 0
         if not inside.any() and points.shape[1] == 3:  # the middle plane runs between two pieces
-            points[:, self._normal] = self._result.points[0, self._normal]
+            points[:, self._normal] = self._result.surface.points[0, self._normal]
             inside = self._result.domain.contains(points)
         return points[inside], inside.reshape(counts[::-1])
 
     @cached_property
     def _fields(self) -> dict[str, Array]:
-        return self._result.solution.sample(self._pixels[0], quick=True)
+        return self._result.near(self._pixels[0]).sample(self._pixels[0], quick=True)
 
-    def plane(self, axes: Any, shown: Quantity) -> None:
-        """The whole of a 2D body, or the middle slice of a 3D one."""
-        solution, (points, mask) = self._result.solution, self._pixels
-        if shown.name == "displacement":
-            values = length(np.column_stack([self._fields[name] for name in solution.unknowns]))
-        elif shown.name in solution.fields:
-            values = self._fields[shown.name]
-        else:
-            values = shepard(
-                solution.cloud, shown.values, points, 1 if shown.name == "order" else 6
-            )
-        image = np.full(mask.shape, np.nan)
-        image[mask] = values
+    def on_plane(self, name: str) -> Array:
+        """The values that `plane` draws."""
+        points = self._pixels[0]
+        if name == "displacement" or name in self._result.field_names:
+            return values_of(name, self._fields)
+        return self._result.near(points).sample_diagnostic(name, points)
+
+    def plane(self, axes: Any, shown: Quantity, values: Array) -> None:
+        """The whole of a 2D body, or the middle section of a 3D one."""
+        points, mask = self._pixels
+        colours = np.zeros((*mask.shape, 4))
+        colours[mask] = shown.colours.to_rgba(values)
         limits = [end[axis] for axis in self._axes for end in (self._lower, self._upper)]
-        colours = shown.colours.to_rgba(np.nan_to_num(image, nan=float(shown.values.max())))
-        colours[..., 3] = mask
         axes.imshow(colours, origin="lower", extent=limits)
         self._label(axes)
         if points.shape[1] == 3 and len(points):
-            axes.set_title(
-                f"slice at {AXES[self._normal]} = {points[0, self._normal]:.4g}", fontsize="small"
-            )
+            place = f"{AXES[self._normal]} = {points[0, self._normal]:.4g}"
+            axes.set_title(f"section at {place}", fontsize="small")
 
     def dots(self, axes: Any, shown: Quantity) -> None:
         """The nodes of a 2D body."""
-        points, spacing = self._result.points, self._result.solution.nodes["spacing"]
+        points, fields = self._result.columns()
         rows = slice(None, None, 1 + len(points) // _MOST_DOTS)
-        sizes = np.clip((170 * spacing[rows] / (self._upper - self._lower).max()) ** 2, 0.3, 30)
-        colours = shown.colours.to_rgba(shown.values[rows])
-        axes.scatter(*points[rows].T, s=sizes, c=colours, linewidths=0, rasterized=True)
+        widths = 170 * fields["spacing"][rows] / (self._upper - self._lower).max()
+        colours = shown.colours.to_rgba(fields[shown.name][rows])
+        axes.scatter(
+            *points[rows].T, s=np.clip(widths**2, 0.3, 30), c=colours, linewidths=0, rasterized=True
+        )
         axes.set_aspect("equal")
         self._label(axes)
 
-    def surface(self, axes: Any, shown: Quantity) -> None:
-        """A 3D body's boundary nodes as small shaded discs, the nearest drawn last."""
-        nodes = self._result.solution.nodes
-        rows = np.flatnonzero((nodes["condition"] != INTERIOR) & (nodes["normal"] @ _EYE > -0.05))
-        rows = rows[np.argsort(nodes["point"][rows] @ _EYE)]
-        normals = nodes["normal"][rows]
-        first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-        turns = np.linspace(0, 2 * np.pi, 8, endpoint=False)[:, None]
-        rims = np.cos(turns) * first[:, None] + np.sin(turns) * np.cross(normals, first)[:, None]
-        corners = nodes["point"][rows, None] + 1.15 * nodes["spacing"][rows, None, None] * rims
-        right = unit(np.cross([[0.0, 0.0, 1.0]], _EYE))[0]
-        screen = np.column_stack([right, np.cross(_EYE, right)])
-        colours = shown.colours.to_rgba(shown.values[rows])
-        colours[:, :3] *= np.clip(0.8 + 0.22 * normals @ [0.5, -0.2, 0.85], 0, 1)[:, None]
-        discs = np.clip(corners, self._lower, self._upper) @ screen
-        axes.add_collection(
-            PolyCollection(list(discs), facecolors=colours, linewidths=0, rasterized=True)
-        )
-        axes.autoscale_view()
-        axes.set_aspect("equal")
+    @cached_property
+    def _raster(self) -> Raster:
+        points, triangles, fields = self._result.surface
+        view = facing(best_eye(self._result)) if points.shape[1] == 3 else np.eye(3)
+        points = in_space(points)
+        if self.deformation:
+            points = points + self.deformation * composite("displacement", fields)
+        return Raster(points, triangles, view, _SOLID_PIXELS)
+
+    def solid(self, axes: Any, shown: Quantity) -> None:
+        """The surface, lit and with its sharp edges."""
+        raster = self._raster
+        values = raster.interpolate(shown.values)
+        colours = shown.colours.to_rgba(np.rint(values) if shown.name == "order" else values)
+        axes.imshow(raster.image(colours), origin="lower", interpolation="antialiased")
         axes.set_axis_off()
-        axes.set_title("surface, seen from +x +y +z", fontsize="small")
+        if self.deformation:
+            axes.set_title(
+                f"displacements drawn {self.deformation:g} times as large", fontsize="small"
+            )
+        self._triad(axes, raster)
+
+    def _triad(self, axes: Any, raster: Raster) -> None:
+        size = 0.06 * max(raster.covered.shape)
+        origin = np.array([-0.7, 0.3]) * size
+        for name, way in zip(
+            AXES[: self._result.domain.dimension], raster.camera.axes[:2].T, strict=False
+        ):
+            axes.plot(*np.array([origin, origin + size * way]).T, color="0.25", linewidth=1)
+            place = origin + size * way * (1 + 0.3 / max(float(length(way)), 0.3))
+            axes.text(*place, name, ha="center", va="center", fontsize="small", color="0.25")
+        rows, columns = raster.covered.shape
+        axes.set(xlim=(-2.2 * size, columns), ylim=(-size, max(rows, 2 * size)))
 
     def _label(self, axes: Any) -> None:
         axes.set(xlabel=AXES[self._axes[0]], ylabel=AXES[self._axes[1]])

@@ -2,41 +2,30 @@
 
 import base64
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.colors import to_hex
+
 from hpdist.arrays import format_point
 from hpdist.files import replacing
-from hpdist.pictures.figures import choose, draw
-from hpdist.pictures.panels import Panels
+from hpdist.geometry.booleans import tessellate
+from hpdist.geometry.hinges import sharp_edges
+from hpdist.pictures.figures import View, choose_view, draw
+from hpdist.pictures.page import table, write_page
+from hpdist.pictures.panels import Panels, best_eye, deformation_scale
+from hpdist.pictures.quantities import quantity
+from hpdist.pictures.viewer import Layer, Lines, Scene, embedded
+from hpdist.progress import size_in_words
+from hpdist.results.layout import composite, leading_field
 from hpdist.results.result import Result
+from hpdist.survey.boundary import COARSEST_ANGLE
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 72rem; margin: 2rem auto;
-       padding: 0 1rem; }
-h1 { font-size: 1.5rem; overflow-wrap: anywhere; }
-h2 { font-size: 1.1rem; margin-top: 2rem; border-bottom: 1px solid #d5dae3; }
-.verdict { padding: .7rem 1rem; border-left: 5px solid #c77700; background: #fff4e0; }
-.verdict.converged { border-color: #1b8a4b; background: #e8f7ee; }
-.verdict.completed { border-color: #3567b3; background: #eaf1fb; }
-.pictures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(30rem, 100%), 1fr)); }
-img { width: 100%; }
-.table { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e8ebf0; }
-.words th, .words td { text-align: left; overflow-wrap: anywhere; }
-footer { margin-top: 2rem; color: #667; font-size: .85rem; }
-"""
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[Any]], kind: str = "") -> str:
-    def line(cells: Iterable[Any], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    body = "\n".join(line(row, "td") for row in rows)
-    return f'<div class="table {kind}"><table>{line(header, "th")}\n{body}</table></div>'
+# The sharp edges are drawn in pieces of this share of the body, so that they can bend with it.
+_EDGE_PIECES = 1 / 40
 
 
 def _words(value: Any) -> str:
@@ -46,13 +35,13 @@ def _words(value: Any) -> str:
 
 
 def _problem(case: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for table, content in case.items():
-        if table == "boundary":
+    for name, content in case.items():
+        if name == "boundary":
             yield from ((f"boundary[{i}]", _words(entry)) for i, entry in enumerate(content))
-        elif table == "shapes":
-            yield from ((f"shapes.{name}", _words(shape)[:600]) for name, shape in content.items())
-        elif table not in ("title", "probes"):
-            yield table, _words(content)
+        elif name == "shapes":
+            yield from ((f"shapes.{key}", _words(shape)[:600]) for key, shape in content.items())
+        elif name not in ("title", "probes"):
+            yield name, _words(content)
 
 
 def _probes(result: Result) -> str:
@@ -61,17 +50,18 @@ def _probes(result: Result) -> str:
     places = map(format_point, result.summary["case"]["probes"].values())
     rows = [
         [field, *(f"{probe[field]:.6g}" for probe in result.probes.values())]
-        for field in result.solution.fields
+        for field in result.field_names
     ]
-    return "<h2>Probes</h2>" + _table(["", *result.probes], [["point", *places], *rows])
+    return "<h2>Probes</h2>" + table(["", *result.probes], [["point", *places], *rows])
 
 
 def _history(passes: list[dict[str, Any]]) -> str:
     rows = (
         [
             number,
-            f"{p['nodes']:,}",
+            f"{p['cells'] or p['nodes']:,}",
             ", ".join(f"{order}: {count:,}" for order, count in p["orders"].items()),
+            f"{p['unknowns']:,}",
             f"{p['estimated_error']:.2e}",
             "" if p["error"] is None else f"{p['error']:.2e}",
             p["solver"],
@@ -79,9 +69,8 @@ def _history(passes: list[dict[str, Any]]) -> str:
         ]
         for number, p in enumerate(passes)
     )
-    return _table(
-        ["pass", "nodes", "by order", "estimated error", "true error", "solver", "iterations"], rows
-    )
+    sizes = ["cells" if passes[0]["cells"] else "nodes", "by order", "unknowns"]
+    return table(["pass", *sizes, "estimated error", "true error", "solver", "iterations"], rows)
 
 
 def _times(passes: list[dict[str, Any]]) -> str:
@@ -90,37 +79,54 @@ def _times(passes: list[dict[str, Any]]) -> str:
         [i, *(f"{p['seconds'][k]:.2f}" for k in phases)] for i, p in enumerate(passes)
     ]
     rows.append(["all", *(f"{sum(p['seconds'][k] for p in passes):.2f}" for k in phases)])
-    return _table(["pass", *phases], rows)
+    return table(["pass", *phases], rows)
 
 
-def _pictures(result: Result, names: list[str]) -> Iterator[str]:
-    panels = Panels(result)
-    for name in names:
+def _pictures(result: Result, view: View) -> Iterator[str]:
+    panels = Panels(result, view.deformed)
+    for name in view.names:
         image = io.BytesIO()
-        draw(result, panels, [name]).savefig(image, format="png", dpi=120)
+        draw(result, panels, view._replace(names=[name])).savefig(image, format="png", dpi=120)
         data = base64.b64encode(image.getvalue()).decode()
         yield f'<img alt="{escape(name)}" src="data:image/png;base64,{data}">'
 
 
-def save_report(result: Result, path: Path, field: str | None) -> None:
-    """The verdict, the probes, pictures, the problem, the history and the time per phase."""
-    summary, kept, names = result.summary, result.kept, choose(result, field)
-    title, status = escape(summary["title"] or "hpdist"), escape(result.status)
+def _solid(result: Result, first: str) -> str:
+    """The 3D view, which opens on the field `first` if that is one."""
+    if result.domain.dimension == 2:
+        return ""
+    points, triangles, fields = result.surface
+    elastic, layers = "von_mises" in fields, []
+    names = ["displacement"] * elastic + list(fields)
+    for name in dict.fromkeys([first if first in names else leading_field(names), *names]):
+        shown = quantity(result, name)
+        colours = [to_hex(colour) for colour in shown.colours.cmap(np.linspace(0, 1, 17))]
+        limits = shown.colours.get_clim()
+        layers.append(Layer(name, shown.values, (float(limits[0]), float(limits[1])), colours))
+    ends = sharp_edges(*tessellate(result.domain, COARSEST_ANGLE / 2), _EDGE_PIECES)
+    scene = Scene(points, triangles, layers, best_eye(result), [Lines(ends)])
+    if elastic:
+        scene.moves, scene.scale = composite("displacement", fields), deformation_scale(result)
+        moves = composite("displacement", result.near(ends).sample(ends, quick=True))
+        scene.lines = [Lines(ends, moves=moves)]
+    return f"<h2>The part</h2>{embedded(scene)}"
+
+
+def save_report(
+    result: Result, path: Path, field: str | None, deformed: bool = False, section: bool = False
+) -> None:
+    """The verdict, the answers, pictures, the problem, the history and the time per phase."""
+    summary, kept, status = result.summary, result.kept, escape(result.status)
+    view = choose_view(result, field, deformed, section)
     with replacing(path) as partial:
-        page = f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title><style>{_STYLE}</style></head><body>
-<h1>{title}</h1>
-<p class="verdict {status}"><strong>{status}</strong>: {escape(result.message)}.<br>
-Pass {int(summary["kept_pass"])}, with {kept["nodes"]:,} nodes and an estimated relative error of
+        body = f"""<p class="verdict {status}"><strong>{status}</strong>: {escape(result.message)}.<br>
+Pass {int(summary["kept_pass"])}, with {size_in_words(kept)} and an estimated relative error of
 {kept["estimated_error"]:.1e}, on {int(summary["ranks"])} rank(s).</p>
 {_probes(result)}
-<h2>Pictures</h2><div class="pictures">{"".join(_pictures(result, names))}</div>
-<h2>Problem</h2>{_table(["table", "content"], _problem(summary["case"]), "words")}
+{_solid(result, view.names[0] if field else "")}
+<h2>Pictures</h2><div class="pictures">{"".join(_pictures(result, view))}</div>
+<h2>Problem</h2>{table(["table", "content"], _problem(summary["case"]), "words")}
 <h2>History</h2>{_history(result.passes)}
 <h2>Seconds per phase</h2>{_times(result.passes)}
-<footer>{escape(_words(summary["versions"]))}</footer>
-</body></html>
-"""
-        partial.write_text(page, encoding="utf-8", errors="replace")
+<footer>{escape(_words(summary["versions"]))}</footer>"""
+        write_page(partial, summary["title"], body)

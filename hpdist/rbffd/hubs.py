@@ -8,7 +8,7 @@ import numpy as np
 
 from hpdist.arrays import Array, in_space
 from hpdist.jit import kernel, step
-from hpdist.rbffd.kdtree import bound, split_at, squared_distance
+from hpdist.spatial.kdtree import bound, split_at, squared_distance
 
 
 @step

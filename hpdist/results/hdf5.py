@@ -23,30 +23,35 @@ def has_mpi() -> bool:
     return bool(h5py.get_config().mpi)
 
 
-def write_rows(team: Team, path: Path, arrays: dict[str, Array], first: int) -> None:
+def write_rows(
+    team: Team, path: Path, arrays: dict[str, Array], first: int | dict[str, int]
+) -> None:
     """Fill this rank's rows, from `first`, of datasets that exist already. Collective.
 
     Each rank sees its rows to the disk, since rank 0 cannot flush another host's cache.
     """
+    starts = first if isinstance(first, dict) else dict.fromkeys(arrays, first)
     if team.size > 1 and has_mpi():
         with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
             transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
             transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
             for name, rows in arrays.items():
-                _write(file[name], rows, first, transfer)
+                _write(file[name], rows, starts[name], transfer)
             file.flush()  # MPI_File_sync
         return
     for turn in range(team.size):
         if turn == team.rank:
             with h5py.File(path, "r+") as file:
                 for name, rows in arrays.items():
-                    _write(file[name], rows, first, None)
+                    _write(file[name], rows, starts[name], None)
             sync(path)
         team.barrier()
 
 
 def _write(dataset: Any, rows: Array, first: int, transfer: Any) -> None:
     """Below h5py's slicing, which skips an empty write and would hang the other ranks."""
+    if not dataset.size:
+        return
     rows = np.ascontiguousarray(rows)
     target, source = dataset.id.get_space(), h5py.h5s.create_simple(rows.shape)
     if len(rows):

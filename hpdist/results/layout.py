@@ -1,65 +1,63 @@
 """Where each thing lies in a result file. docs/result-format.md is the same in words."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hpdist.arrays import AXES, Array, in_space
-from hpdist.collocation.solution import Solution
+from hpdist.method import Skin, Solution
 
 FORMAT = "hpdist"
-FORMAT_VERSION = 1
-
-# Record field or measure: dataset.
-NODE_DATASETS = {
-    "point": "points",
-    "spacing": "fields/spacing",
-    "order": "fields/order",
-    **{name: f"state/{name}" for name in ("normal", "hub", "offset", "gap", "condition")},
-}
-MEASURE_DATASETS = {
-    "indicator": "fields/indicator",
-    "estimated_error": "fields/estimated_error",
-    "influence": "state/influence",
-    "residual": "state/residual",
-    "coarse_residual": "state/coarse_residual",
-}
+FORMAT_VERSION = 2
 
 
 def node_fields(solution: Solution) -> dict[str, Array]:
     """Every column of `/fields`: the physical ones first."""
-    return {
-        **solution.fields,
-        "spacing": solution.nodes["spacing"],
-        "order": solution.nodes["order"],
-        "indicator": solution.measures["indicator"],
-        "estimated_error": solution.measures["estimated_error"],
+    return solution.fields | solution.diagnostics()
+
+
+def leading_field(names: list[str]) -> str:
+    """The one that a viewer should show first."""
+    return next((name for name in ("von_mises", "value", "value_0") if name in names), names[0])
+
+
+def composite_names(fields: Mapping[str, Array]) -> list[str]:
+    """The vectors and tensors that these columns make up."""
+    firsts = {"displacement": "displacement_x", "gradient": "gradient_x", "stress": "stress_xx"}
+    return [name for name, first in firsts.items() if first in fields]
+
+
+def composite(name: str, fields: Mapping[str, Array]) -> Array:
+    """A vector as (N, 3) or the stress as (N, 9), which is how viewers want them."""
+    tails = ["".join(sorted(a + b)) for a in AXES for b in AXES] if name == "stress" else list(AXES)
+    zero = np.zeros(len(fields[f"{name}_{tails[0]}"]))
+    return np.column_stack([fields.get(f"{name}_{tail}", zero) for tail in tails])
+
+
+def composites(fields: Mapping[str, Array]) -> dict[str, Array]:
+    """All of them."""
+    return {name: composite(name, fields) for name in composite_names(fields)}
+
+
+def _with_composites(group: str, fields: dict[str, Array]) -> dict[str, Array]:
+    return {f"{group}fields/{name}": values for name, values in fields.items()} | {
+        f"{group}composites/{name}": values for name, values in composites(fields).items()
     }
 
 
-def composites(fields: dict[str, Array]) -> dict[str, Array]:
-    """Vectors as (N, 3) and the stress as (N, 9), which is how viewers want them."""
-    found = {
-        stem: in_space(np.column_stack([fields[n] for a in AXES if (n := f"{stem}_{a}") in fields]))
-        for stem in ("displacement", "gradient")
-        if f"{stem}_x" in fields
-    }
-    if "stress_xx" in fields:
-        zero = np.zeros(len(fields["stress_xx"]))
-        names = ["stress_" + "".join(sorted(a + b)) for a in AXES for b in AXES]
-        found["stress"] = np.column_stack([fields.get(name, zero) for name in names])
-    return found
-
-
-def datasets(solution: Solution) -> dict[str, Array]:
-    """This rank's rows of every dataset that has one row per node."""
-    return {
-        **{path: solution.nodes[name] for name, path in NODE_DATASETS.items()},
-        **{path: solution.measures[name] for name, path in MEASURE_DATASETS.items()},
-        **{f"fields/{name}": values for name, values in solution.fields.items()},
-        **{f"composites/{name}": values for name, values in composites(solution.fields).items()},
-    }
+def contents(solution: Solution, surface: Skin | None) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header, and this rank's rows of every dataset that the ranks write together. Collective."""
+    own, state = solution.state()
+    header = {"method": solution.method, "unknowns": solution.unknowns}
+    datasets = {"points": solution.points, **_with_composites("", node_fields(solution)), **state}
+    if surface is not None:
+        datasets["surface/points"] = in_space(surface.points)
+        first = solution.team.offset(len(surface.points))
+        datasets["surface/triangles"] = first + surface.triangles.astype(np.int64)
+        datasets |= _with_composites("surface/", surface.fields)
+    return header | {"fields": list(solution.fields), **own}, datasets
 
 
 def store_shape(group: Any, description: dict[str, Any]) -> None:

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError
 from hpdist.geometry.catalogue import restore
+from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Shape
-from hpdist.nodes.cloud import distribute
-from hpdist.nodes.records import new_nodes
+from hpdist.method import Solution, solution_class
 from hpdist.parallel.team import Team
 from hpdist.results import layout
 from hpdist.results.hdf5 import h5py
+
+# Format 1 knew one method, and did not name it.
+_FORMAT_1_PASS = {"method": "collocation", "cells": 0}
 
 
 @contextlib.contextmanager
@@ -45,29 +45,22 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"{path}: is truncated or damaged ({error})") from None
 
 
+def _summary(file: Any) -> dict[str, Any]:
+    summary = dict(json.loads(file["summary"][()]))
+    summary["passes"] = [_FORMAT_1_PASS | record for record in summary["passes"]]
+    return summary
+
+
 def read_summary(path: Path) -> dict[str, Any]:
-    """The status, the history and the case, without touching the nodes."""
+    """The status, the history and the case, without touching the solution."""
     with _opened(path) as file:
-        return dict(json.loads(file["summary"][()]))
+        return _summary(file)
 
 
 def read_result(team: Team, path: Path) -> tuple[Solution, Shape, dict[str, Any]]:
-    """Each rank reads an equal slice, and the nodes are then partitioned anew. Collective."""
+    """Each rank reads its own share of the solution. Collective."""
     with team.agreeing(), _opened(path) as file:
-        header, summary = (json.loads(file[name][()]) for name in ("header", "summary"))
-        shape, count = restore(layout.load_shape(file["shape"])), len(file["points"])
-        rows = slice(count * team.rank // team.size, count * (team.rank + 1) // team.size)
-        nodes = new_nodes(file["points"][rows], np.zeros(rows.stop - rows.start))
-        for name, dataset in layout.NODE_DATASETS.items():
-            nodes[name] = file[dataset][rows]
-        names = [f"fields/{name}" for name in header["fields"]] + list(
-            layout.MEASURE_DATASETS.values()
-        )
-        columns = [file[name][rows] for name in names]
-        if not (np.isfinite(nodes["point"]).all() and (nodes["order"] >= 2).all()):
-            raise ValueError("its nodes are not valid")
-    partition, (nodes, *columns) = distribute(team, nodes, *columns)
-    fields = dict(zip(header["fields"], columns, strict=False))
-    measures = dict(zip(layout.MEASURE_DATASETS, columns[len(fields) :], strict=True))
-    solution = Solution(team, partition, nodes, header["phs"], header["unknowns"], fields, measures)
-    return solution, shape, summary
+        header, summary = _FORMAT_1_PASS | json.loads(file["header"][()]), _summary(file)
+        shape = restore(layout.load_shape(file["shape"]))
+        solution = solution_class(header["method"]).load(team, Domain(shape), header, file)
+    return solution.settled(), shape, summary

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpdist.arrays import Array
-from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Shape
+from hpdist.method import Skin, Solution
 from hpdist.parallel.team import Team
+from hpdist.progress import size_in_words
 from hpdist.results.layout import node_fields
 from hpdist.results.read import read_result
 from hpdist.results.write import write_result
 
 
 class Result:
-    """A solution and its history. From a parallel solve, each rank holds its share of the nodes."""
+    """A solution and its history. From a parallel solve, each rank holds its share."""
 
     def __init__(self, solution: Solution, shape: Shape, summary: dict[str, Any]) -> None:
         self.solution, self.domain, self.summary = solution, Domain(shape), summary
@@ -52,13 +54,36 @@ class Result:
 
     @property
     def points(self) -> Array:
-        """(N, d) this rank's nodes."""
-        return np.array(self.solution.nodes["point"])
+        """(N, d) this rank's points in and on the body."""
+        return np.array(self.solution.points)
 
     @property
     def fields(self) -> dict[str, Array]:
         """The values at `points`, with `spacing`, `order`, `indicator` and `estimated_error`."""
         return node_fields(self.solution)
+
+    @property
+    def unknowns(self) -> list[str]:
+        """The names of the fields that were solved for."""
+        return self.solution.unknowns
+
+    @property
+    def field_names(self) -> list[str]:
+        """Those of the physical fields, which `sample` gives."""
+        return list(self.solution.fields)
+
+    @cached_property
+    def surface(self) -> Skin:
+        """This rank's share of the surface, as triangles with `fields`. The first use is collective."""
+        return self.solution.skin(self.domain)
+
+    def columns(self) -> tuple[Array, dict[str, Array]]:
+        """`points` and `fields`, to be read in slices."""
+        return self.solution.points, self.fields
+
+    def near(self, points: Array) -> Solution:
+        """A solution that is right at these points."""
+        return self.solution
 
     def sample(self, points: ArrayLike) -> dict[str, Array]:
         """Every physical field at (N, d) points; NaN, with a warning, outside the body.
@@ -72,8 +97,8 @@ class Result:
                 raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
         inside = np.isfinite(where).all(axis=1)
         inside[inside] = self.domain.contains(where[inside])
-        fields = {name: np.full(len(where), np.nan) for name in self.solution.fields}
-        for name, values in self.solution.sample(where[inside]).items():
+        fields = {name: np.full(len(where), np.nan) for name in self.field_names}
+        for name, values in self.near(where[inside]).sample(where[inside]).items():
             fields[name][inside] = values
         if not inside.all():
             message = f"{(~inside).sum()} of {len(where)} points lie outside the body and give nan"
@@ -82,10 +107,12 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file, replacing any that is there. Collective."""
-        write_result(Path(path), self.solution, self.domain.shape, lambda: self.summary)
+        write_result(
+            Path(path), self.solution, self.domain.shape, lambda: self.summary, self.surface
+        )
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: {self.message}; {self.kept['nodes']:,} nodes>"
+        return f"<Result {self.status}: {self.message}; {size_in_words(self.kept)}>"
 
 
 def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:

@@ -2,29 +2,37 @@
 
 import errno
 import json
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpdist.arrays import Array
-from hpdist.collocation.solution import Solution
 from hpdist.files import commit, guarded, replacing
 from hpdist.geometry.shape import Shape
+from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
 from hpdist.results.hdf5 import h5py, write_rows
 
 
 def write_result(
-    path: Path, solution: Solution, shape: Shape, summarize: Callable[[], dict[str, Any]]
+    path: Path,
+    solution: Solution,
+    shape: Shape,
+    summarize: Callable[[], dict[str, Any]],
+    surface: Skin | None = None,
 ) -> None:
     """Collective. `summarize` is called on rank 0 last of all, so that it can time the write."""
-    team, arrays = solution.team, layout.datasets(solution)
-    count, first = team.sum(len(solution.nodes)), team.offset(len(solution.nodes))
-    header = {"unknowns": solution.unknowns, "fields": list(solution.fields), "phs": solution.phs}
+    team, (header, arrays) = solution.team, layout.contents(solution, surface)
+    own = np.array([len(rows) for rows in arrays.values()])
+    counts = dict(zip(arrays, team.sum(own).tolist(), strict=True))
+    first = dict(zip(arrays, team.offsets(own).tolist(), strict=True))
     with team.agreeing(), guarded(path) as partial:
         if team.rank == 0:
-            _create(partial, arrays, count, shape, header)
+            _create(partial, arrays, counts, shape, header)
     with team.agreeing(), guarded(path) as partial:
         write_rows(team, partial, arrays, first)
     with team.agreeing(), guarded(path) as partial:
@@ -33,19 +41,22 @@ def write_result(
             with h5py.File(partial, "r+") as file:
                 file["summary"] = json.dumps(summary)
                 file.attrs["status"] = summary["status"]
+                description = xdmf.describe(path, summary["title"], file)
             commit(path)
             with replacing(path.with_suffix(".xdmf")) as companion:
-                companion.write_bytes(xdmf.describe(path, summary["title"], count, arrays))
+                companion.write_bytes(description)
 
 
 def _create(
-    path: Path, arrays: dict[str, Array], count: int, shape: Shape, header: dict[str, Any]
+    path: Path,
+    arrays: dict[str, Array],
+    counts: dict[str, int],
+    shape: Shape,
+    header: dict[str, Any],
 ) -> None:
     # HDF5 does not recover from a full disk, least of all in a collective write. So the room is
     # tried first, and then claimed.
-    size = count * sum(
-        a.dtype.itemsize * (a.shape[1] if a.ndim > 1 else 1) for a in arrays.values()
-    )
+    size = sum(counts[name] * a.itemsize * math.prod(a.shape[1:]) for name, a in arrays.items())
     _claim(path, size + 2**18)
     with h5py.File(path, "w") as file:
         file.attrs.update(format=layout.FORMAT, format_version=layout.FORMAT_VERSION)
@@ -55,7 +66,7 @@ def _create(
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            file.create_dataset(name, (count, *array.shape[1:]), array.dtype, dcpl=creation)
+            file.create_dataset(name, (counts[name], *array.shape[1:]), array.dtype, dcpl=creation)
     _claim(path, path.stat().st_size)
 
 

@@ -1,55 +1,67 @@
-"""The small XML file through which ParaView reads a result file in place."""
+"""The small XML file through which ParaView and PyVista read a result file in place."""
 
 import re
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
+from xml.etree.ElementTree import SubElement
 
 import numpy as np
 
-from hpdist.arrays import Array
+from hpdist.results.layout import leading_field
 
 _KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
+# The readers take a colon for the end of the file's name, and some stumble over a first letter
+# that is not ASCII, which "./" hides.
+_PLAIN_START = re.compile(r"[A-Za-z0-9_]")
+_UNREADABLE = re.compile("[:|\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+# Under such a name the numbers go into the XML itself, for up to so many points.
+_MOST_INLINE = 500_000
 
 
-def describe(result: Path, title: str, count: int, arrays: dict[str, Array]) -> bytes:
-    """`arrays` gives each dataset's type and row shape. The result is named without its folder."""
+def describe(result: Path, title: str, file: Any) -> bytes:
+    """The surface of the open `file`, or its points until it has one. `result` is its final name."""
+    group = file.get("surface", file)
     root = ElementTree.Element("Xdmf", Version="2.0")
     name = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", title) or "hpdist"
-    grid = ElementTree.SubElement(
-        ElementTree.SubElement(root, "Domain"), "Grid", Name=name, GridType="Uniform"
-    )
+    grid = SubElement(SubElement(root, "Domain"), "Grid", Name=name, GridType="Uniform")
+    SubElement(grid, "Time", Value="0")
+    count = len(group["points"])
+    inline = bool(_UNREADABLE.search(result.name)) and count <= _MOST_INLINE
+    source = result.name if _PLAIN_START.match(result.name) else f"./{result.name}"
 
-    def add_data(parent: ElementTree.Element, dataset: str, array: Array) -> None:
-        ElementTree.SubElement(
+    def add_data(parent: ElementTree.Element, dataset: Any) -> None:
+        item = SubElement(
             parent,
             "DataItem",
-            Format="HDF",
-            Dimensions=" ".join(map(str, (count, *array.shape[1:]))),
-            NumberType="Float" if np.issubdtype(array.dtype, np.floating) else "Int",
-            Precision=str(array.dtype.itemsize),
-        ).text = f"{result.name}:/{dataset}"
+            Format="XML" if inline else "HDF",
+            Dimensions=" ".join(map(str, dataset.shape)),
+            NumberType="Float" if np.issubdtype(dataset.dtype, np.floating) else "Int",
+            Precision=str(dataset.dtype.itemsize),
+        )
+        if inline:
+            item.text = " ".join(map(repr, dataset[()].ravel().tolist()))
+        else:
+            item.text = f"{source}:{dataset.name}"
 
-    ElementTree.SubElement(
-        grid,
-        "Topology",
-        TopologyType="Polyvertex",
-        NumberOfElements=str(count),
-        NodesPerElement="1",
-    )
-    geometry = ElementTree.SubElement(
-        grid, "Geometry", GeometryType="XYZ"[: arrays["points"].shape[1]]
-    )
-    add_data(geometry, "points", arrays["points"])
-    for dataset, array in arrays.items():
-        group, _, field = dataset.partition("/")
-        if group in ("fields", "composites"):
-            kind = _KINDS[array.shape[1:]]
-            add_data(
-                ElementTree.SubElement(
-                    grid, "Attribute", Name=field, AttributeType=kind, Center="Node"
-                ),
-                dataset,
-                array,
-            )
+    geometry = SubElement(grid, "Geometry", GeometryType="XYZ"[: group["points"].shape[1]])
+    add_data(geometry, group["points"])
+    if "triangles" in group:
+        size = str(len(group["triangles"]))
+        topology = SubElement(grid, "Topology", TopologyType="Triangle", NumberOfElements=size)
+        add_data(topology, group["triangles"])
+    else:
+        kind = {"TopologyType": "Polyvertex", "NodesPerElement": "1"}
+        SubElement(grid, "Topology", kind, NumberOfElements=str(count))
+    # Viewers colour by the first field, or by the one that is marked active.
+    datasets = {**group["fields"], **group.get("composites", {})}
+    first = leading_field(list(datasets))
+    for field, dataset in {first: datasets[first], **datasets}.items():
+        attribute = SubElement(
+            grid, "Attribute", Name=field, AttributeType=_KINDS[dataset.shape[1:]], Center="Node"
+        )
+        if field == first:
+            attribute.set("Active", "1")
+        add_data(attribute, dataset)
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"

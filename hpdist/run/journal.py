@@ -1,16 +1,17 @@
 """A run's history and its checkpoint."""
 
 import platform
+from collections.abc import Callable
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hpdist.adapt.strategy import History, Verdict
 from hpdist.case.case import Case
-from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError
 from hpdist.files import check_writable
 from hpdist.linalg import petsc
+from hpdist.method import Pass, Solution, Verdict, method_class
 from hpdist.parallel import mpi
 from hpdist.parallel.memory import peak_bytes
 from hpdist.parallel.team import Team
@@ -19,6 +20,7 @@ from hpdist.results import hdf5
 from hpdist.results.read import read_result
 from hpdist.results.result import Result
 from hpdist.results.write import write_result
+from hpdist.run.choice import Choice, choose_method
 from hpdist.version import __version__
 
 RUNNING = Verdict("running", "the run is going on, or was killed; --resume continues it")
@@ -54,11 +56,22 @@ class Journal:
     def __init__(self, team: Team, case: Case, output: Path | None) -> None:
         self._team, self._case, self._output = team, case, output
         self._fingerprints = case.fingerprints()
-        self.history: History = []
+        self.history: list[Pass] = []
         self.latest: Solution | None = None
         self._best: tuple[int, Solution] | None = None
         self._written: Result | None = None
+        self._summary: dict[str, Any] = {}
         self._sent = team.bytes_sent
+
+    @cached_property
+    def choice(self) -> Choice:
+        """The method: that of a resumed result, unless the case rules it out."""
+        with self._team.agreeing(), self._case.naming_file():
+            return choose_method(self._case, None if self.latest is None else self.latest.method)
+
+    def plain_history(self) -> list[dict[str, Any]]:
+        """The records as the summary and observers have them."""
+        return [record.plain() for record in self.history]
 
     def open(self, resume: bool, force: bool) -> None:
         """Check the output path, and with `resume` take up the run in it, if there is one."""
@@ -86,8 +99,15 @@ class Journal:
                 f"{path}: holds a different problem (its {' and '.join(changed)} differ); choose "
                 "another name with -o, or start afresh with --force in place of --resume"
             )
-        self.history = summary["passes"][: summary["kept_pass"] + 1]
-        self.latest, self._best = solution, (len(self.history) - 1, solution)
+        kept, record = summary["kept_pass"], method_class(solution.method).record
+        self.history = [record.from_plain(values) for values in summary["passes"][: kept + 1]]
+        self.latest, self._best = solution, (kept, solution)
+        if self.choice.method != solution.method:
+            raise InputError(
+                f"{path}: was solved by {solution.method}, but the case needs "
+                f"{self.choice.method}: {self.choice.reason}; choose another name with -o, or "
+                "start afresh with --force in place of --resume"
+            )
 
     def add(self, solution: Solution, verdict: Verdict | None, watch: Stopwatch) -> None:
         """Save the pass whose record has just been appended to `history`."""
@@ -95,16 +115,16 @@ class Journal:
         self.latest = solution
         if (
             self._best is None
-            or record["estimated_error"] <= self.history[self._best[0]]["estimated_error"]
+            or record.estimated_error <= self.history[self._best[0]].estimated_error
         ):
             self._best = (len(self.history) - 1, solution)
-        record["ranks"], record["tolerance"] = team.size, self._case.adapt.tolerance
-        record["bytes_sent"], self._sent = team.max(team.bytes_sent - self._sent), team.bytes_sent
+        record.bytes_sent, self._sent = team.max(team.bytes_sent - self._sent), team.bytes_sent
         with watch.phase("write"):
             peaks = team.gather(peak_bytes())
-            record["peak_memory"] = {"largest": max(peaks), "sum": sum(peaks)}
-            self._write(verdict or RUNNING, lambda: record.update(seconds=watch.lap(PHASES)))
-        record["seconds"] = team.broadcast(record.get("seconds"))
+            record.peak_memory = {"largest": max(peaks), "sum": sum(peaks)}
+            self._write(verdict or RUNNING, lambda: setattr(record, "seconds", watch.lap(PHASES)))
+        record.seconds = team.broadcast(record.seconds)
+        self._summary["passes"] = self.plain_history()
 
     def close(self, verdict: Verdict) -> Result:
         """The result, with the file brought up to the verdict."""
@@ -113,14 +133,14 @@ class Journal:
         assert self._written is not None
         return self._written
 
-    def _write(self, verdict: Verdict, last_moment: Any) -> None:
+    def _write(self, verdict: Verdict, last_moment: Callable[[], None]) -> None:
         assert self._best is not None and self.latest is not None
         case = self._case
         kept, solution = (
             self._best if verdict.status == "stopped" else (len(self.history) - 1, self.latest)
         )
         probes = solution.sample(case.probe_points) if case.probes else {}
-        summary = {
+        self._summary = summary = {
             "title": case.title,
             **verdict._asdict(),
             "ranks": self._team.size,
@@ -129,13 +149,20 @@ class Journal:
                 name: {field: float(values[i]) for field, values in probes.items()}
                 for i, name in enumerate(case.probes)
             },
-            "passes": self.history,
+            "passes": self.plain_history(),
             "case": case.resolved(),
             "fingerprints": self._fingerprints,
             "versions": versions(),
         }
+
+        def finished() -> dict[str, Any]:
+            last_moment()
+            return summary | {"passes": self.plain_history()}
+
+        self._written = result = Result(solution, case.shape, summary)
         if self._output is None:
             last_moment()
         else:
-            write_result(self._output, solution, case.shape, lambda: last_moment() or summary)
-        self._written = Result(solution, case.shape, summary)
+            # Only viewers need the surface, so a mere checkpoint goes without.
+            surface = None if verdict is RUNNING else result.surface
+            write_result(self._output, solution, case.shape, finished, surface)

@@ -8,9 +8,9 @@ from scipy.spatial import cKDTree
 from support import Uniform
 
 import hpdist
-from hpdist.adapt.fields import GRADING, NodalSizing, Transfer, grade
-from hpdist.nodes.cloud import Cloud, distribute, node_costs
-from hpdist.nodes.place import place_nodes
+from hpdist.collocation.adapt.fields import GRADING, NodalSizing, Transfer, grade
+from hpdist.collocation.nodes.cloud import Cloud, distribute, node_costs
+from hpdist.collocation.nodes.place import place_nodes
 from hpdist.parallel.partition import Partition
 from hpdist.parallel.team import Team
 from hpdist.physics.problem import Problem

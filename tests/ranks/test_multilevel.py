@@ -6,11 +6,11 @@ from support import Uniform
 
 import hpdist
 from hpdist.collocation.assemble import Assembler
+from hpdist.collocation.nodes.cloud import Cloud, distribute
+from hpdist.collocation.nodes.coarse import coarsen, interpolation
+from hpdist.collocation.nodes.place import place_nodes
 from hpdist.linalg.ladder import Ladder, LinearSystem
 from hpdist.linalg.rungs import Size
-from hpdist.nodes.cloud import Cloud, distribute
-from hpdist.nodes.coarse import coarsen, interpolation
-from hpdist.nodes.place import place_nodes
 from hpdist.parallel.team import Team
 from hpdist.physics.problem import Problem
 from hpdist.progress import Observer, Stopwatch

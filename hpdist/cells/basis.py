@@ -1,0 +1,144 @@
+"""A cell's orthonormal polynomials, and fitting them to data that vary."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks
+from hpdist.cells import polynomials
+from hpdist.cells.cell import Cell
+from hpdist.cells.quadrature import box_rule, gauss, inside, simplex_rule
+
+_SIMPLICES_AT_ONCE = 2**13
+# A fit takes at least this many points per polynomial, from a lattice of at most so many per axis.
+_POINTS_PER_MODE, _MOST_LINES = 3, {2: 96, 3: 40}
+# Data that a fit misses by more than this share are read again, this many times as finely.
+_ROUGH, _FINER = 1e-2, {2: 4, 3: 2.5}
+# Damps the polynomials that the points can hardly tell apart.
+_FIT_RIDGE = 1e-13
+
+
+def volume_moments(cell: Cell, degree: int) -> Array:
+    """By the divergence theorem, along the axis that leaves out the most facets."""
+    if cell.memory.get("moments", (-1,))[0] >= degree:
+        return cell.memory["moments"][1]  # type: ignore[no-any-return]
+    frame, solid, d = cell.frame, cell.solid, cell.dimension
+    cube = np.zeros((degree + 1, degree + 1, degree + 1 if d == 3 else 1))
+    if abs(solid.volume - frame.volume) < 1e-13 * frame.volume:
+        cube[0, 0, 0] = solid.volume
+        return cube
+    fluxes = solid.area_vectors @ frame.axes.T * frame.half
+    counted = np.abs(fluxes) > 1e-17 * frame.volume
+    axis = int(counted.sum(axis=0).argmin())
+    rows = np.flatnonzero(counted[:, axis])
+    for part in chunks(len(rows), _SIMPLICES_AT_ONCE):
+        points, weights, owners = simplex_rule(frame.local(solid.corners[rows[part]]), degree + 1)
+        weights *= fluxes[rows[part], axis][owners]
+        cube += polynomials.moments(points, weights[None], degree, axis)[0]
+    cell.memory["moments"] = degree, cube
+    return cube
+
+
+class Fit(NamedTuple):
+    """Data as polynomials."""
+
+    coefficients: Array  # (q, K) in the orthonormal basis
+    misfit: Array  # (K,) the root mean square of what they leave
+    points: Array  # (N, d) where the data were read
+    values: Array  # (N, K)
+    weights: Array  # (N,) that sum to the volume
+
+
+class Basis:
+    """In ascending degree, so that the first ones are the basis of any lower order."""
+
+    def __init__(self, cell: Cell) -> None:
+        self.frame, self.order, self.dimension = cell.frame, cell.order, cell.dimension
+        self.volume, self._corners = cell.solid.volume, cell.solid.corners
+        p, d, frame = self.order, self.dimension, self.frame
+        moments = volume_moments(cell, 2 * p)
+        gram = polynomials.products(moments, p, p, d)
+        lower, inverse = polynomials.cholesky(gram, frame.volume * polynomials.norms(p, d))
+        self.legendre = inverse.T  # (q, q) column j is polynomial j in Legendre's
+        slopes = lower.T @ polynomials.derivatives(p, d) @ self.legendre
+        # (d, q, q) column j is the derivative of polynomial j along a global axis.
+        self.gradient = np.tensordot(frame.axes.T / frame.half, slopes, 1)
+        self.integrals = inverse @ polynomials.listed(moments[None], p, d)[:, 0]
+        self.centroid = frame.place(polynomials.listed(moments[None], 1, d)[1:, 0] / self.volume)
+
+    def size(self, order: int) -> int:
+        """How many polynomials an order has."""
+        return polynomials.count(order, self.dimension)
+
+    def at(self, points: Array) -> Array:
+        """(N, q)."""
+        return polynomials.values(self.frame.local(points), self.order) @ self.legendre
+
+    def weighed(self, cubes: Array) -> Array:
+        """(K, q, q) the integrals of the polynomials' products, from K cubes of moments."""
+        p, d = self.order, self.dimension
+        products = np.array([polynomials.products(cube, p, p, d) for cube in cubes])
+        return self.legendre.T @ products @ self.legendre
+
+    def tested(self, local: Array, weights: Array) -> Array:
+        """(q, K) each polynomial summed over local points, with (K, N) weights."""
+        cubes = polynomials.moments(local, weights, self.order)
+        return self.legendre.T @ polynomials.listed(cubes, self.order, self.dimension)
+
+    def _lattice(self, lines: float) -> tuple[Array, Array, int]:
+        """Gauss points of the box that lie in the cell, with enough of them for a fit."""
+        d, local = self.dimension, self.frame.local(self._corners)
+        whole = self.volume > (1 - 1e-9) * self.frame.volume
+        while True:
+            count = min(int(np.ceil(lines)), _MOST_LINES[d])
+            points, weights = box_rule(count, d)
+            kept = inside(local, gauss(count)[0])
+            if whole or kept.sum() >= _POINTS_PER_MODE * len(self.legendre) or count < lines:
+                break
+            lines *= 1.5
+        if not kept.any():  # a wall thinner than the lattice is fine
+            points, weights, kept = local.mean(axis=1), np.ones(len(local)), slice(None)
+        return self.frame.place(points[kept]), weights[kept], count
+
+    @cached_property
+    def _usual_lattice(self) -> tuple[Array, Array, int]:
+        return self._lattice(self.order + 2)
+
+    def fit(self, function: Callable[[Array], Array]) -> Fit:
+        """Least squares from points inside. Rows of the function that are NaN are passed over."""
+        points, weights, lines = self._usual_lattice
+        fit = self._fit(function, points, weights)
+        if (fit.misfit > _ROUGH * np.abs(fit.values).max(axis=0)).any():
+            fit = self._fit(function, *self._lattice(_FINER[self.dimension] * lines)[:2])
+        return fit
+
+    def _fit(self, function: Callable[[Array], Array], points: Array, weights: Array) -> Fit:
+        values = function(points)
+        known = np.isfinite(values).all(axis=1)
+        if not known.any():
+            values, known = np.zeros_like(values), ~known
+        points, values, weights = points[known], values[known], weights[known]
+        weights = weights * (self.volume / weights.sum())
+        table, mean = self.at(points), weights @ values / self.volume
+        normal = (table.T * weights) @ table + _FIT_RIDGE * np.eye(table.shape[1])
+        inverse = polynomials.cholesky(normal)[1]
+        coefficients = inverse.T @ (inverse @ ((table.T * weights) @ (values - mean)))
+        misfit = np.sqrt(weights @ (table @ coefficients + mean - values) ** 2 / self.volume)
+        coefficients[0] += mean / self.legendre[0, 0]
+        return Fit(coefficients, misfit, points, values, weights)
+
+    def multiplier(self, cell: Cell, fit: Fit, column: int) -> Array:
+        """(q, q) the integrals of the polynomials' products with a fitted coefficient."""
+        p, d, values = self.order, self.dimension, fit.values[:, column]
+        own = self.legendre @ fit.coefficients[:, column]
+        matrix = self.weighed(
+            polynomials.times(volume_moments(cell, 3 * p), own, p, 2 * p, d)[None]
+        )[0]
+        least = values.min()
+        if least < 0 or np.linalg.eigvalsh(matrix)[0] > least / 4:
+            return matrix
+        # The fit overshoots. The points themselves are less exact, but keep within the data.
+        table = self.at(fit.points)
+        return least * np.eye(len(matrix)) + (table.T * (fit.weights * (values - least))) @ table

@@ -1,0 +1,173 @@
+"""The faces between cells: finding them, across ranks too, and their polynomials."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, in_space
+from hpdist.cells import polynomials
+from hpdist.cells.body import Body
+from hpdist.cells.cell import Cell
+from hpdist.cells.frames import Frame
+from hpdist.cells.quadrature import box_rule, simplex_rule
+from hpdist.cells.soup import FLOOR
+from hpdist.cells.trapezoids import as_triangles, overlap, trapezoids
+from hpdist.parallel.team import Team
+
+# A face that fills less of its box than this is turned to its own principal axes.
+_ASKEW = 0.3
+
+
+class Cap(NamedTuple):
+    """What one cut leaves of a cell's boundary, in the coordinates of the cut's plane."""
+
+    cut: int  # the key of the cell that was cut
+    rank: int
+    cell: int  # on that rank
+    order: int
+    plane: Frame
+    normal: Array
+    pieces: Array  # trapezoids
+    box: tuple[float, float, float, float]
+    reach: float
+
+
+@dataclass(eq=False)
+class Face:
+    """It belongs to the rank of the cell below it. Its orthonormal polynomials go up to `degree`."""
+
+    normal: Array  # from the lower cell to the upper
+    degree: int  # the higher of its cells' orders
+    points: Array  # (n, d)
+    weights: Array  # (n, m): ∫ f ψ = f(points) @ weights, for any f up to `degree`
+    owner: int
+    number: int = 0  # among the owner's faces
+    starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
+
+
+class Link(NamedTuple):
+    """A face as one of its cells sees it."""
+
+    face: Face
+    sign: int  # 1 if the face's normal points out of the cell
+
+
+def caps(body: Body, cell: Cell, rank: int, index: int) -> list[tuple[int, Cap]]:
+    """Each of a cell's caps, after the side of its cut that the cell is on."""
+    if "caps" not in cell.memory:
+        cell.memory["caps"] = _find_caps(cell, cell.reach(body))
+    own = {"rank": rank, "cell": index, "order": cell.order}
+    return [(side, cap._replace(**own)) for side, cap in cell.memory["caps"]]
+
+
+def _find_caps(cell: Cell, reach: float) -> list[tuple[int, Cap]]:
+    vertices, edges = cell.solid.soup
+    found, d = [], cell.dimension
+    edges = edges[(edges[:, 2] < 0) & (edges[:, 2] > FLOOR)]
+    for tag in np.unique(edges[:, 2]).tolist():
+        normal, offset, along, side, _, _, key = cell.path[-1 - tag].item()
+        (a, b, c), (x, y, z) = normal.tolist(), along.tolist()
+        axes = np.array([along, [b * z - c * y, c * x - a * z, a * y - b * x]])
+        flat = (vertices @ axes.T)[edges[edges[:, 2] == tag][:, [0, 1] if side < 0 else [1, 0]]]
+        if d == 2:
+            flat[..., 1] *= cell.frame.half.max() / axes[1, 2]
+        pieces = trapezoids(flat.reshape(-1, 4), reach / 4)
+        if len(pieces):
+            box = pieces[0, 0], pieces[:, 1].max(), pieces[:, 2:4].min(), pieces[:, 4:6].max()
+            plane = Frame((offset * normal)[:d], axes[: d - 1, :d], np.ones(d - 1))
+            found.append((side, Cap(key, 0, 0, 0, plane, normal[:d], pieces, box, reach)))
+    return found
+
+
+@functools.cache
+def _transform(degree: int, dimension: int) -> tuple[Array, Array]:
+    """Gauss points of the box, and the matrix from values there to Legendre coefficients."""
+    points, weights = box_rule(degree + 1, dimension)
+    scaled = polynomials.values(points, degree) / polynomials.norms(degree, dimension)
+    return points, weights[:, None] * scaled
+
+
+def _face(lower: Cap, upper: Cap) -> Face | None:
+    """None if the two caps only touch."""
+    reach = min(lower.reach, upper.reach)
+    pieces, degree, k = (
+        overlap(lower.pieces, upper.pieces, reach),
+        max(lower.order, upper.order),
+        len(lower.normal) - 1,
+    )
+    if not len(pieces):
+        return None
+    spans = pieces[:, 1] - pieces[:, 0]
+    if k == 1:
+        corners, sizes = pieces[:, :2, None], spans
+    else:
+        corners = as_triangles(pieces)
+        sizes = (spans[:, None] * (pieces[:, [5, 4]] - pieces[:, [3, 2]])).ravel() / 2
+    box, area = Frame.around(corners.reshape(-1, k), np.eye(k)), float(sizes.sum())
+    if k == 2 and area < _ASKEW * box.volume:
+        box = _principal(corners, sizes)
+    if area <= 4 * reach * (2 * box.half.max()) ** (k - 1):
+        return None
+    points, weights = _transform(degree, k)
+    if area > (1 - 1e-13) * box.volume:
+        weights = weights * np.sqrt(area * polynomials.norms(degree, k))
+    else:
+        spots, shares, owners = simplex_rule(box.local(corners), 2 * degree)
+        cube = polynomials.moments(spots, (shares * sizes[owners])[None], 2 * degree)[0]
+        gram = polynomials.products(cube, degree, degree, k)
+        weights = weights @ polynomials.cholesky(gram, box.volume * polynomials.norms(degree, k))[0]
+    return Face(lower.normal, degree, lower.plane.place(box.place(points)), weights, lower.rank)
+
+
+def _principal(corners: Array, sizes: Array) -> Frame:
+    spots, shares, owners = simplex_rule(corners - corners[0, 0], 2)
+    weights = shares * sizes[owners]
+    offsets = spots - weights @ spots / weights.sum()
+    axes = np.linalg.eigh((offsets.T * weights) @ offsets)[1].T
+    return Frame.around(corners.reshape(-1, 2), axes)
+
+
+def _candidates(lower: list[Cap], upper: list[Cap]) -> list[tuple[int, int]]:
+    """The pairs of caps on the two sides of one cut whose boxes overlap."""
+    if not lower or not upper:
+        return []
+    below, above = (np.array([cap.cut for cap in side]) for side in (lower, upper))
+    order = np.argsort(above, kind="stable")
+    first, end = (np.searchsorted(above[order], below, side) for side in ("left", "right"))
+    i = np.repeat(np.arange(len(lower)), end - first)
+    j = order[np.arange(len(i)) - np.repeat(np.cumsum(end - first) - end, end - first)]
+    a, b = np.array([cap.box for cap in lower])[i], np.array([cap.box for cap in upper])[j]
+    widths = np.minimum(a[:, 1::2], b[:, 1::2]) - np.maximum(a[:, ::2], b[:, ::2])
+    meet = widths.min(axis=1) > np.array([cap.reach for cap in lower])[i] / 4
+    return list(zip(i[meet].tolist(), j[meet].tolist(), strict=True))
+
+
+def _near_ranks(team: Team, cells: list[Cell], margin: float) -> list[Array]:
+    """For each cell, the ranks that have a cell in a box that meets its own."""
+    bounds = np.array([in_space(np.array(cell.frame.bounds())) for cell in cells]).reshape(-1, 2, 3)
+    own = bounds[:, 0].min(axis=0, initial=np.inf), bounds[:, 1].max(axis=0, initial=-np.inf)
+    lower, upper = np.array(team.gather(own)).swapaxes(0, 1)
+    ranks = np.flatnonzero(((lower - margin <= own[1]) & (upper + margin >= own[0])).all(axis=1))
+    meets = (lower[ranks] - margin <= bounds[:, 1:]) & (upper[ranks] + margin >= bounds[:, :1])
+    return [ranks[row] for row in meets.all(axis=2)]
+
+
+def find_faces(team: Team, body: Body, cells: list[Cell]) -> list[tuple[Face, Cap, Cap]]:
+    """This rank's faces, each with the caps below and above it. Collective."""
+    lower, offers, destinations = [], [], []
+    near = _near_ranks(team, cells, body.problem.domain.tolerance + 8 * body.precision)
+    for index, cell in enumerate(cells):
+        for side, cap in caps(body, cell, team.rank, index):
+            if side < 0:
+                lower.append(cap)
+            else:
+                offers += [cap] * len(near[index])
+                destinations += near[index].tolist()
+    upper = team.deliver(offers, destinations)
+    with team.agreeing():
+        found = [
+            (_face(lower[i], upper[j]), lower[i], upper[j]) for i, j in _candidates(lower, upper)
+        ]
+    return [(face, below, above) for face, below, above in found if face is not None]

@@ -1,0 +1,85 @@
+"""Cuts that close in on a singular edge, a fillet or the border of a load."""
+
+import numpy as np
+
+from hpdist.arrays import Array, length, unit
+from hpdist.cells.body import Body
+from hpdist.cells.cell import Cell
+from hpdist.cells.cuts import Options, halving, marks
+from hpdist.cells.frames import completed
+
+# Each cut leaves between these shares of the way from the crease on its side.
+_STEP = (0.15, 0.3)
+# A fillet acts as a sharp edge on a cell that is this many radii across.
+_RADII = 4.0
+# Axes are cut together if the room beside the creases is at least this share of the largest.
+_TOGETHER = 0.4
+# Creases are parallel if one direction has this share of their squared tangents; and they are
+# along an axis if their cosine with it is above this.
+_PARALLEL, _ALONG = 0.9, np.cos(np.radians(8.0))
+
+
+def rough_creases(body: Body, cell: Cell) -> Array:
+    """The rows of the cell's creases that are sharp on its scale."""
+    if not len(cell.creases):
+        return cell.creases
+    across = 2 * np.sort(cell.frame.half)[cell.dimension - 2 + (cell.dimension == 2)]
+    return np.flatnonzero(_RADII * body.creases.radii[cell.creases] < across)
+
+
+def aligned(body: Body, cell: Cell, rows: Array) -> Cell:
+    """The cell with an axis along those creases, if they have one direction."""
+    spans = cell.crease_ends[rows, 1] - cell.crease_ends[rows, 0]
+    lengths = length(spans)
+    if lengths.sum() < 0.2 * cell.frame.half.max():
+        return cell
+    values, vectors = np.linalg.eigh((unit(spans).T * lengths) @ unit(spans))
+    tangent = vectors[:, -1]
+    if values[-1] < _PARALLEL * values.sum() or np.abs(cell.frame.axes @ tangent).max() > _ALONG:
+        return cell
+    normal = cell.frame.axes[np.abs(cell.frame.axes @ tangent).argmin()]
+    if abs(normal @ tangent) > 0.1:
+        normal = body.normals[body.crease_facets[cell.creases[rows[lengths.argmax()]], 0]]
+    return cell.turned(completed(normal, tangent))
+
+
+def toward_creases(body: Body, cell: Cell, rows: Array) -> dict[int, Options]:
+    """One round of cuts, by axis."""
+    half, local = cell.frame.half, np.clip(cell.frame.local(cell.crease_ends[rows]), -1, 1)
+    lows, highs = local.min(axis=1).T, local.max(axis=1).T
+    rooms = [_widest_room(low, high) for low, high in zip(lows, highs, strict=True)]
+    sizes = half * [end - start for start, end in rooms]
+    # A crease that runs askew or bends takes up two axes, and only halving them narrows it down.
+    taken = np.flatnonzero(sizes < half)
+    if len(taken) > 1:
+        sizes[taken] = np.minimum(2 * half[taken], np.sort(2 * half[taken])[-2])
+    radius, cuts = float(body.creases.radii[cell.creases[rows]].min()), {}
+    for axis in np.flatnonzero(sizes >= (_TOGETHER + 1e-6) * sizes.max()).tolist():
+        (start, end), low, high = rooms[axis], lows[axis].min(), highs[axis].max()
+        if len(taken) > 1 and axis in taken:
+            cuts[axis] = halving(cell, axis)
+        elif start > -1 and end < 1:  # between two creases
+            cuts[axis] = marks(cell, axis, (2 * start + end) / 3, (start + 2 * end) / 3)
+        elif high - low < 1e-3 and abs(low) < 0.9:  # through a straight one
+            normal = cell.frame.axes[axis]
+            cuts[axis] = [
+                (normal, float(np.median(cell.crease_ends[rows] @ normal))),
+                *halving(cell, axis),
+            ]
+        else:
+            edge, room = (start, end - start) if end == 1 else (end, start - end)
+            least = min(max(radius / half[axis], (high - low) / 2) / abs(room), 0.4)
+            near, far = (
+                edge + room * max(share, least * share / _STEP[0] / 1.3) for share in _STEP
+            )
+            cuts[axis] = marks(cell, axis, min(near, far), max(near, far))
+    return cuts
+
+
+def _widest_room(lows: Array, highs: Array) -> tuple[float, float]:
+    """The widest stretch of [−1, 1] that no interval touches."""
+    order = np.argsort(lows)
+    starts = np.append(-1.0, np.maximum.accumulate(highs[order]))
+    ends = np.append(lows[order], 1.0)
+    widest = int(np.argmax(np.round(ends - starts, 6)))
+    return float(starts[widest]), float(max(ends[widest], starts[widest]))

@@ -1,0 +1,102 @@
+"""From the cells' readings to the pass's estimate, and to what refinement needs of each cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, length
+from hpdist.cells.element import Element
+from hpdist.cells.estimate import Reading
+from hpdist.cells.local import Local
+from hpdist.parallel.team import Team
+
+# The share of the energy by which two orders differ, times this, bounded the error of the
+# deflection in all trials.
+_ENERGY_FACTOR = 1.0
+# A solution counts as deformed throughout once this share of it is no rigid motion.
+_DEFORMED = 0.1
+
+# Per cell: its part of the errors that travel, and the error that stays in it, both relative to
+# the largest value; and `Reading`'s decay and bends.
+MARK = np.dtype([("share", float), ("local", float), ("decay", float), ("bends", float, (3, 3))])
+
+
+class Estimate(NamedTuple):
+    """Relative to the largest value of the solution."""
+
+    total: float
+    at_edges: float  # the same with no point left out
+    faceting: float  # the part that finer facets alone would remove
+    errors: list[Array]  # per cell, at its sample points
+    marks: Array
+    scale: float
+
+
+def combine(
+    team: Team,
+    elements: list[Element],
+    solutions: list[Local],
+    readings: list[Reading],
+    points: list[Array],
+    values: list[Array],
+) -> Estimate:
+    """`points` and `values` are each cell's samples. Collective."""
+    scale = team.max(max((float(length(own).max()) for own in values), default=0.0)) or 1.0
+    deformation = _deformation(team, elements, solutions, points, values)
+    energy = team.sum(float(sum(reading.energy for reading in readings)))
+    weight = min(deformation / scale / _DEFORMED, 1.0) / max(energy, 1e-300)
+    marks = np.zeros(len(readings), MARK)
+    for mark, reading, element in zip(marks, readings, elements, strict=True):
+        d = len(reading.bends)
+        mark["share"] = weight * (_ENERGY_FACTOR * reading.defect + element.misplaced * deformation)
+        mark["local"], mark["decay"] = reading.local / scale, reading.decay
+        mark["bends"][:d, :d] = reading.bends
+    # Both orders may be off alike where all is motion; they cannot differ by more than they show.
+    travelling = team.sum(float(marks["share"].sum()))
+    carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
+    marks["share"] *= max(carried / max(travelling, 1e-300), 1.0)
+    faceting = max(
+        weight * team.sum(float(sum(reading.faceting for reading in readings))),
+        team.max(max((reading.facet_error for reading in readings), default=0.0)) / scale,
+    )
+    errors = [
+        np.maximum(reading.errors, travelling * length(own)) / scale + faceting
+        for reading, own in zip(readings, values, strict=True)
+    ]
+    kept = [own[~reading.exempt] for own, reading in zip(errors, readings, strict=True)]
+    total, at_edges = (team.largest(np.concatenate([np.zeros(1), *e])) for e in (kept, errors))
+    return Estimate(total, at_edges, faceting, errors, marks, scale)
+
+
+def rigid_motion(
+    team: Team, elements: list[Element], solutions: list[Local], d: int, c: int
+) -> tuple[Array, Array, Array]:
+    """The mean value, the mean turn as a (d, c) gradient, and the place that both refer to."""
+    sums = np.zeros(1 + d + c + d * c)
+    for element, local in zip(elements, solutions, strict=True):
+        basis = element.basis
+        means = (
+            basis.integrals[0] * local.values[0],
+            basis.integrals[0] * local.gradient[:, 0].ravel(),
+        )
+        sums += np.concatenate([[basis.volume], basis.volume * basis.centroid, *means])
+    sums = team.sum(sums)
+    center, mean, slope = np.split(sums[1:] / sums[0], [d, d + c])
+    slope = slope.reshape(d, c)
+    return mean, (slope - slope.T) / 2 if c == d else 0 * slope, center
+
+
+def _deformation(
+    team: Team,
+    elements: list[Element],
+    solutions: list[Local],
+    points: list[Array],
+    values: list[Array],
+) -> float:
+    """The largest value, less the mean rigid motion."""
+    d, c = team.max(np.array([points[0].shape[1], values[0].shape[1]] if points else [0, 0]))
+    mean, turn, center = rigid_motion(team, elements, solutions, d, c)
+    rest = (
+        length(v - mean - (x - center) @ turn).max() for x, v in zip(points, values, strict=True)
+    )
+    return float(team.max(float(max(rest, default=0.0))))

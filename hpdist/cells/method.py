@@ -1,0 +1,179 @@
+"""Cells as the loop sees them: cut, solve, estimate, judge."""
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.case.case import Case
+from hpdist.case.settings import Adapt, Discretization
+from hpdist.cells.body import Body
+from hpdist.cells.budget import Budget
+from hpdist.cells.cell import Cell, Ruler
+from hpdist.cells.cuts import opened
+from hpdist.cells.layout import FULL, Layout, balanced, cell_cost
+from hpdist.cells.passes import CellsPass, solve_pass
+from hpdist.cells.refine import Refiner, excesses
+from hpdist.cells.replay import replay
+from hpdist.cells.seeding import Seeding
+from hpdist.cells.solution import Solution
+from hpdist.cells.system import Strategy, factoring_cost
+from hpdist.cells.verdict import judge
+from hpdist.errors import LimitReached
+from hpdist.geometry.box import Box
+from hpdist.geometry.extrusion import Cylinder
+from hpdist.method import Method, Preview, Verdict
+from hpdist.parallel.team import Team
+from hpdist.physics.conditions import Boundary
+from hpdist.physics.poisson import Poisson
+from hpdist.progress import Stopwatch
+from hpdist.survey.boundary import facet_angle
+from hpdist.survey.checks import inspect_boundary
+from hpdist.survey.loads import survey_data
+
+_HIGHEST_ORDER = {2: 10, 3: 7}
+# Facets are made finer once they account for this share of the tolerance, so as to leave a third of it.
+_FACETING = 0.25
+# The linear solver's relative residual, as a share of the tolerance; and its bounds.
+_RESIDUAL, _RESIDUAL_BOUNDS = 1e-4, (1e-13, 1e-7)
+# Cells grow thinner from pass to pass, which takes this many times the iterations.
+_ITERATION_GROWTH = 1.5
+
+
+class Cells(Method[Solution, CellsPass]):
+    """A hybrid high-order method on cut cells."""
+
+    record = CellsPass
+    kernel_modules = ("cells", "spatial.kdtree", "spatial.rays")
+
+    def __init__(self, team: Team, case: Case) -> None:
+        self.team, self.case, self.settings = team, case, case.adapt
+        problem, usual = case.problem, range(2, _HIGHEST_ORDER[case.problem.dimension] + 1)
+        self.orders = np.unique(self.settings.orders or usual)
+        with team.agreeing():
+            self.body = Body(problem, facet_angle(self.settings.tolerance))
+            self._warnings = inspect_boundary(self.body.boundary)
+            middles = self.body.boundary.middles
+            self._cones = survey_data(problem, middles, self.settings.tolerance, borders=False)
+        self.budget = Budget(team, case)
+        self._finest = max(self.settings.min_spacing or 0.0, 100 * self.body.precision)
+        self._layout: Layout | None = None
+        self._resolved = True
+
+    def first_order(self) -> int:
+        """The user's. Below 4, the order that gauges the error is too stiff in bending."""
+        wanted = max(4.0, -np.log10(self.settings.tolerance) - 1)
+        return self.case.discretization.order or int(
+            self.orders[np.abs(self.orders - wanted).argmin()]
+        )
+
+    def prepare(
+        self, previous: Solution | None, history: list[CellsPass], watch: Stopwatch
+    ) -> Preview:
+        if previous is None:
+            for warning in self._warnings:
+                watch.observer.note(warning)
+            layout = self._first(watch)
+        else:
+            self._resolved = history[-1].resolved
+            layout = self._next(previous, history[-1], watch)
+        self._layout, team, c = layout, self.team, self.case.problem.components
+        cost = team.sum(float(sum(cell_cost(cell, c) for cell in layout.cells)))
+        description = (
+            f"{team.sum(len(layout.cells)):,} cells of order {self.first_order()}; "
+            f"{layout.totals[FULL] * c:,} unknowns"
+        )
+        return Preview(cost, description, self.budget.bytes_for(layout), self.budget.room())
+
+    def _laid_out(self, cells: list[Cell], watch: Stopwatch) -> Layout:
+        watch.check()
+        with watch.phase("neighbors"):
+            costs = [cell_cost(cell, self.case.problem.components) for cell in cells]
+            return Layout.of(
+                self.team, self.body, balanced(self.team, cells, costs, self.body.dimension)
+            )
+
+    def _first(self, watch: Stopwatch) -> Layout:
+        seeding = Seeding(self.body, self._cones, self.settings.max_spacing or np.inf, self._finest)
+        order = self.first_order()
+        with self.budget.refusing_first(self.body, order) as limit:
+            with watch.phase("nodes"):
+                cells = seeding.cells(self.team, order, limit, watch)
+            self._resolved, layout = seeding.resolved, self._laid_out(cells, watch)
+            self.budget.check(layout, first=True)
+        return layout
+
+    def _next(self, previous: Solution, last: CellsPass, watch: Stopwatch) -> Layout:
+        """As much refinement as the limits leave room for."""
+        with watch.phase("nodes"):
+            cells, marks = self._taken_over(previous, last)
+        refiner = Refiner(self.body, self.orders, self._finest)
+        tolerance, caution, d = self.settings.tolerance, 1.0, self.body.dimension
+        while True:
+            with watch.phase("adapt"):
+                factors = excesses(self.team, marks, tolerance, d, caution)
+            with watch.phase("nodes"):
+                refined = [refiner.refined(*own) for own in zip(cells, marks, factors, strict=True)]
+            layout = self._laid_out([cell for own in refined for cell in own], watch)
+            try:
+                self.budget.check(layout)
+                return layout
+            except LimitReached:
+                most = self.team.largest(factors)
+                if most < 1.5 or self.budget.nearly_spent(layout, last):
+                    raise
+                caution *= max(most**0.3, 1.5)
+
+    def _taken_over(self, previous: Solution, last: CellsPass) -> tuple[list[Cell], Array]:
+        """The last pass's cells and their marks; made again after a resume, or on finer facets."""
+        rows, allowed = previous.table.rows, _FACETING * self.settings.tolerance
+        angle = min(previous.angle, self.body.boundary.angle)
+        if last.faceting_error > allowed:
+            angle = min(angle, previous.angle * np.sqrt(allowed / 3 / last.faceting_error))
+        cells = list(previous.cells)
+        previous.cells.clear()
+        if self.team.any(len(cells)) and angle == self.body.boundary.angle:
+            return cells, rows["mark"]
+        with self.team.agreeing():
+            if angle != self.body.boundary.angle:
+                self.body = Body(self.case.problem, angle)
+        d, entries = self.body.dimension, [previous.table.entry(i) for i in range(len(rows))]
+        found = []
+        for cell, row in replay(self.body, [e.path for e in entries], [e.order for e in entries]):
+            ruler = Ruler(
+                entries[row].frame.axes.copy(), rows["zeros"][row, :d], rows["units"][row, :d]
+            )
+            found += [(piece, row) for piece in opened(self.body, cell.ruled(ruler))]
+        return [cell for cell, _ in found], rows["mark"][[row for _, row in found]]
+
+    def solve(
+        self, previous: Solution | None, history: list[CellsPass], watch: Stopwatch
+    ) -> tuple[Solution, CellsPass]:
+        layout, self._layout, solver = self._layout, None, self.case.solver
+        assert layout is not None
+        strategy = Strategy(
+            solver.rtol or float(np.clip(_RESIDUAL * self.settings.tolerance, *_RESIDUAL_BOUNDS)),
+            solver.max_iterations,
+            _ITERATION_GROWTH * _iterations(history) > factoring_cost(layout),
+            self.budget.can_factor(layout),
+        )
+        solution, record = solve_pass(self.case, layout, strategy, watch)
+        record.resolved, record.at_finest = self._resolved, record.min_spacing < 2 * self._finest
+        return solution, record
+
+    def judge(self, history: list[CellsPass]) -> Verdict | None:
+        return judge(history, self.settings)
+
+    @staticmethod
+    def exercises() -> list[Case]:
+        plate = Box([0, 0, 0], [2, 1, 1]) - Cylinder([1, 0.5, -1], [1, 0.5, 2], 0.2)
+        boundary = [Boundary(on="box.ymin", where="x < 1", value=0)]
+        settings = Adapt(tolerance=0.1, max_passes=0), Discretization(method="cells", order=2)
+        return [Case(plate, Poisson(source="x"), boundary, *settings)]
+
+
+def _iterations(history: list[CellsPass]) -> float:
+    """The most that a pass has taken, with those that a factorisation has spared since."""
+    counts = [max(record.ksp_iterations, record.correction_iterations) for record in history]
+    return max((n * _ITERATION_GROWTH**since for since, n in enumerate(counts[::-1])), default=0)
+
+
+METHOD = Cells

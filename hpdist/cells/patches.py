@@ -1,0 +1,111 @@
+"""The integrals of one boundary condition over its part of one cell."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks, length
+from hpdist.cells import polynomials
+from hpdist.cells.basis import Basis
+from hpdist.cells.body import Body
+from hpdist.cells.cell import Cell
+from hpdist.cells.quadrature import simplex_rule
+from hpdist.errors import InputError
+from hpdist.physics.conditions import Condition, Prescription
+from hpdist.physics.data import Sites
+
+_SIMPLICES_AT_ONCE = 2**12
+# Data that vary are integrated as if they were polynomials of this much over the cell's order.
+_EXTRA_DEGREE = 3
+
+
+class Hold(NamedTuple):
+    """One term of the projector D on what is prescribed: a constant matrix times a weight s."""
+
+    matrix: Array  # (c, c)
+    normal: Array  # (d, q, q) ∫ s n φ φ
+    penalty: Array  # (q, q) ∫ s φ φ / width
+
+
+@dataclass
+class Patch:
+    """With g for the prescribed values, and φ for the cell's polynomials."""
+
+    condition: int
+    load: Array  # (q, c) ∫ φ (I − D) loads
+    holds: list[Hold] = field(default_factory=list)
+    lift: Array | None = None  # (d, q, c) ∫ n φ D g
+    pull: Array | None = None  # (q, c) ∫ φ D g / width
+    exchange: Array | None = None  # (q, q) ∫ exchange φ φ, on the components that are not held
+
+
+def prescribed(body: Body, index: int, points: Array, facets: Array) -> Prescription:
+    """A condition at points on the facets, or beside them on the true surface where it must be."""
+    condition, boundary = body.problem.conditions[index], body.boundary
+    sites, given = Sites(points, body.normals[facets], np.ones(len(points))), None
+    if not condition.abrupt:
+        try:
+            given = condition.prescribe(sites)
+        except InputError:  # a facet may lie outside the body, where data need not exist
+            given = None
+    if given is None:
+        foot = boundary.feet(points, facets)
+        given = condition.prescribe(sites._replace(points=foot.points, normals=foot.normals))
+    if condition.symmetry:
+        normals = boundary.sliding_normals(points, facets)
+        given = given._replace(projectors=normals[:, :, None] * normals[:, None, :])
+    return given
+
+
+def integrate_patches(body: Body, cell: Cell, basis: Basis) -> list[Patch]:
+    """One for each condition that holds or loads the cell."""
+    conditions, patches = body.boundary.conditions[cell.solid.tags[cell.outer]], []
+    for index in np.unique(conditions).tolist():
+        if not body.problem.conditions[index].idle:
+            rows = cell.outer[conditions == index]
+            parts = chunks(len(rows), _SIMPLICES_AT_ONCE)
+            patches += [_integrate(body, cell, basis, index, rows[part]) for part in parts]
+    return patches
+
+
+def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) -> Patch:
+    condition, frame, p = body.problem.conditions[index], cell.frame, cell.order
+    varying = condition.symmetry or any(data.constant is None for data in condition.data)
+    degree = 2 * p + _EXTRA_DEGREE * varying if varying or condition.supports else p
+    local, shares, owners = simplex_rule(frame.local(cell.solid.corners[rows]), degree)
+    vectors, facets = cell.solid.area_vectors[rows], cell.solid.tags[rows]
+    weights = shares * length(vectors)[owners]
+    given = prescribed(body, index, frame.place(local), facets[owners])
+    loads = (
+        given.loads - (given.projectors @ given.loads[..., None])[..., 0]
+        if condition.holds
+        else given.loads
+    )
+    patch = Patch(index, basis.tested(local, weights * loads.T))
+    if given.exchange.any():
+        cubes = polynomials.moments(local, (weights * given.exchange)[None], 2 * p)
+        patch.exchange = basis.weighed(cubes)[0]
+    if condition.holds:
+        across = weights / frame.widths(body.normals[facets])[owners]
+        columns = np.vstack([shares * vectors[owners].T, across])
+        for matrix, factor in _terms(condition, given.projectors):
+            integrals = basis.weighed(polynomials.moments(local, factor * columns, 2 * p))
+            patch.holds.append(Hold(matrix, integrals[:-1], integrals[-1]))
+        held = (given.projectors @ given.values[..., None])[..., 0]
+        if held.any():
+            tested = basis.tested(local, (columns[:, None] * held.T).reshape(-1, len(local)))
+            tested = tested.reshape(len(tested), len(columns), -1).swapaxes(0, 1)
+            patch.lift, patch.pull = tested[:-1], tested[-1]
+    return patch
+
+
+def _terms(condition: Condition, projectors: Array) -> list[tuple[Array, Array | float]]:
+    """Projectors as a sum of constant matrices times weights; one, unless a face is curved."""
+    if not condition.symmetry or np.abs(projectors - projectors[0]).max() < 1e-12:
+        return [(projectors[0], 1.0)]
+    unit, terms = np.eye(projectors.shape[1]), []
+    for i, j in zip(*np.triu_indices(len(unit)), strict=True):
+        matrix = np.maximum(np.outer(unit[i], unit[j]), np.outer(unit[j], unit[i]))
+        terms.append((matrix, projectors[:, i, j]))
+    return list(terms)

@@ -1,0 +1,53 @@
+"""When a run of cells ends."""
+
+from hpdist.case.settings import Adapt
+from hpdist.cells.passes import CellsPass
+from hpdist.method import Verdict, converged, out_of_passes, stalled
+
+# Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
+_FIRST_MARGIN = 0.3
+_STALL_PASSES = 4
+# Below this, an estimate that no longer falls is rounding.
+_ROUND_OFF = 1e-9
+
+
+def judge(history: list[CellsPass], settings: Adapt) -> Verdict | None:
+    """Converged, stopped, or None to go on."""
+    last, tolerance = history[-1], settings.tolerance
+    met = last.estimated_error <= tolerance * (1.0 if len(history) > 1 else _FIRST_MARGIN)
+    if met and last.resolved:
+        remark = ""
+        if last.estimated_error_at_edges > tolerance:
+            remark = (
+                ", leaving out the points within a twentieth of the body's thickness of a singular "
+                f"edge, where it is {last.estimated_error_at_edges:.1e}"
+            )
+        return converged(last.estimated_error, tolerance, remark)
+    if verdict := out_of_passes(history, settings):
+        return verdict
+    estimates = [record.estimated_error for record in history if record.tolerance == tolerance]
+    patience = 2 if last.at_finest or last.estimated_error < _ROUND_OFF else _STALL_PASSES
+    return (
+        Verdict("stopped", _why_stalled(last, settings)) if stalled(estimates, patience) else None
+    )
+
+
+def _why_stalled(last: CellsPass, settings: Adapt) -> str:
+    if not last.resolved:
+        return (
+            "the cells are too large for the gaps or the loads, so the estimate cannot be "
+            "trusted; lower adapt.min_spacing"
+        )
+    if last.faceting_error > last.estimated_error / 2:
+        return (
+            "reached the finest facets that cells can have; loosen adapt.tolerance, or set "
+            'discretization.method = "collocation"'
+        )
+    if last.at_finest and settings.min_spacing:
+        return f"reached the spacing limit, adapt.min_spacing = {settings.min_spacing:g}; lower it"
+    if last.estimated_error < _ROUND_OFF:
+        return "reached the round-off limit of double precision; loosen adapt.tolerance"
+    return (
+        "progress has stalled; plot the estimated error to see where, round off a sharp corner or "
+        "a jump in the data there, or loosen adapt.tolerance"
+    )

@@ -1,0 +1,102 @@
+"""From a model of the local errors to the next pass's spacing and orders."""
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.collocation.adapt.fields import grade, nearest_allowed, neighborhood_means
+from hpdist.collocation.adapt.model import SMOOTHING, ErrorModel
+from hpdist.collocation.adapt.strategy import bisect
+from hpdist.collocation.nodes.cloud import Cloud
+
+# A wide 3D stencil on nodes graded more steeply than this is lopsided, and its estimate is noise.
+_STEEP = 0.14
+# Where grading has made the nodes finer than asked for, an order with this share of the level does.
+_ENOUGH = 0.3
+# Refining elsewhere is wasted once it leaves less than this share of the error.
+_WASTED = 0.1
+# Where orders mix in a smooth 2D solution, this is added to their mean before rounding.
+_UPWARD = 0.7
+_DEEPEST_LEVEL = np.log(1e-12)
+# Grading adds nodes; up to this many times the allowed growth is put up with.
+_GRADING_EXTRA = 1.3
+
+
+class Planner:
+    """Brings all local errors to one level. Spacings are factors on the present ones. Collective.
+
+    The global error is taken to be the local ones' norm of the given `power`. Each node's factor
+    lies between `least` and `most`.
+    """
+
+    def __init__(
+        self, cloud: Cloud, model: ErrorModel, least: Array, most: Array, power: int
+    ) -> None:
+        self._cloud, self._model, self._power = cloud, model, power
+        self._least, self._most, self._spacing = least, most, cloud.nodes["spacing"].copy()
+
+    def plan(
+        self, choices: list[Array], allowed: Array, gain: float, growth: float, budget: float
+    ) -> tuple[Array, Array]:
+        """The factors and orders that multiply the error by `gain`, within the node limits.
+
+        Orders are settled first, and the spacing is then fitted to them: an order that is
+        smoothed away must not leave its spacing behind.
+        """
+        goal, count = gain * self._norm(self._model.errors, 1.0), min(growth, budget)
+        level = self._level(choices, goal, count)
+        shrink, orders = self._cheapest(level, choices)
+        shrink = self._graded(shrink)
+        for lower in choices[::-1]:
+            enough = self._model.error(shrink, lower) <= _ENOUGH * np.exp(level)
+            orders = np.where(enough & (lower < orders), lower, orders)
+        smooth = not self._cloud.team.any(self._model.singular.any())
+        upward = _UPWARD if smooth and self._cloud.dimension == 2 else 0.0
+        orders = nearest_allowed(self._settled(orders, shrink * self._spacing) + upward, allowed)
+        settled = [np.minimum(orders, choices[-1])]
+        level = self._level(settled, goal, count)
+        for _ in range(4):
+            shrink = self._graded(self._cheapest(level, settled)[0])
+            if self.count(shrink) <= min(_GRADING_EXTRA * growth, budget):
+                break
+            level += np.log(2.0)
+        return shrink, settled[0]
+
+    def count(self, shrink: Array) -> float:
+        """The predicted number of nodes."""
+        return float(self._cloud.team.sum((shrink**-self._cloud.dimension).sum()))
+
+    def _norm(self, errors: Array, shrink: Array | float) -> float:
+        terms = errors**self._power / shrink**self._cloud.dimension
+        return float(self._cloud.team.sum(terms.sum())) ** (1 / self._power)
+
+    def _graded(self, shrink: Array) -> Array:
+        return grade(self._cloud, shrink * self._spacing) / self._spacing
+
+    def _cheapest(self, level: float, choices: list[Array]) -> tuple[Array, Array]:
+        shrink, orders = self._model.cheapest(np.exp(level), choices, self._most)
+        return np.maximum(shrink, self._least), orders
+
+    def _level(self, choices: list[Array], goal: float, count: float) -> float:
+        """The logarithm of the local error to aim at."""
+
+        def overshoots(level: float) -> bool:
+            shrink, orders = self._cheapest(level, choices)
+            if self.count(shrink) > count:
+                return True
+            errors = self._model.error(shrink, orders)
+            reached = self._norm(np.minimum(errors, np.exp(level)), shrink)
+            return reached < max(goal, _WASTED * self._norm(errors, shrink))
+
+        return bisect(overshoots, 0.0, _DEEPEST_LEVEL, 9)
+
+    def _settled(self, orders: Array, spacing: Array) -> Array:
+        """Orders without small islands and, in 3D, no higher than 4 where the grading is steep."""
+        cloud = self._cloud
+        everyone, count = np.ones(len(orders), bool), SMOOTHING[cloud.dimension]
+        if cloud.dimension == 3 and cloud.team.any((orders > 4).any()):
+            moments = np.column_stack([spacing, spacing**2])
+            mean, square = neighborhood_means(cloud, moments, everyone, count).T
+            # The neighbours' positions deviate by about 0.87 old spacings along any axis.
+            slope = np.sqrt(np.maximum(square - mean**2, 0)) / (0.87 * self._spacing)
+            orders = np.where(slope > _STEEP, np.minimum(orders, 4), orders)
+        return neighborhood_means(cloud, orders[:, None], everyone, count)[:, 0]

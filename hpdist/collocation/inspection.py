@@ -1,0 +1,42 @@
+"""The checks that need the first pass's nodes."""
+
+import numpy as np
+
+from hpdist.arrays import chunks
+from hpdist.collocation.nodes.cloud import Cloud
+from hpdist.collocation.nodes.records import sites
+from hpdist.collocation.restraint import refuse_free_motion
+from hpdist.errors import InputError
+from hpdist.geometry.shape import Foot
+from hpdist.physics.data import evaluate
+from hpdist.physics.problem import INTERIOR, Problem
+
+
+def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
+    """Refuse data that are not finite and a body that is free; returns warnings. Collective."""
+    team, conditions = cloud.team, cloud.nodes["condition"]
+    counts = team.sum(
+        np.bincount(conditions[conditions != INTERIOR], minlength=len(problem.conditions))
+    )
+    with team.agreeing():
+        surveyed = set(problem.classify(boundary).tolist())
+        inside = sites(cloud.nodes[~problem.pinned(conditions)])
+        for part in chunks(len(inside.points), 2**15):
+            problem.operator.terms(inside.take(part))
+            evaluate(problem.operator.source, inside.points[part])
+        cautions = problem.operator.cautions(cloud.nodes["point"])
+    unmatched = [
+        f"{condition.key} matches no node: "
+        + (
+            "its part of the boundary is narrower than the spacing"
+            if index in surveyed
+            else "its `on` and `where` select nothing that an earlier entry has not taken"
+        )
+        for index, condition in enumerate(problem.conditions[:-1])
+        if not counts[index]
+    ]
+    try:
+        refuse_free_motion(problem, cloud)
+    except InputError as error:
+        raise InputError(". ".join([str(error), *unmatched])) from None
+    return [f"warning: {text}" for text in unmatched + max(team.gather(cautions))]

@@ -1,0 +1,99 @@
+"""Collocation as the loop sees it: place nodes, solve, estimate, judge."""
+
+import numpy as np
+
+from hpdist.case.case import Case
+from hpdist.case.settings import Adapt, Discretization
+from hpdist.collocation.adapt.auto import Auto
+from hpdist.collocation.adapt.strategy import Strategy
+from hpdist.collocation.adapt.texas import Texas
+from hpdist.collocation.budget import Budget
+from hpdist.collocation.inspection import inspect_nodes
+from hpdist.collocation.nodes.cells import TooManyNodes
+from hpdist.collocation.nodes.cloud import Cloud, distribute, node_costs
+from hpdist.collocation.passes import Layout, solve_pass
+from hpdist.collocation.record import History, NodesPass
+from hpdist.collocation.solution import Solution
+from hpdist.errors import LimitReached
+from hpdist.geometry.ellipsoid import Ball
+from hpdist.linalg.ladder import Ladder
+from hpdist.method import Method, Preview, Verdict
+from hpdist.parallel.team import Team
+from hpdist.physics.conditions import Boundary
+from hpdist.physics.poisson import Poisson
+from hpdist.progress import Stopwatch
+from hpdist.spatial.kdtree import build_tree, in_balls
+
+STRATEGIES: dict[str, type[Strategy]] = {"auto": Auto, "texas": Texas, "none": Strategy}
+
+
+class Collocation(Method[Solution, NodesPass]):
+    """hp-adaptive RBF-FD."""
+
+    record = NodesPass
+    kernel_modules = ("collocation", "linalg", "rbffd", "spatial.kdtree", "spatial.neighbors")
+
+    def __init__(self, team: Team, case: Case) -> None:
+        self.team, self.case = team, case
+        self.ladder = Ladder(case.solver.petsc, case.solver.preset, case.solver.max_iterations)
+        self.strategy = STRATEGIES[case.adapt.strategy](team, case)
+        self.budget = Budget(self.strategy, self.ladder)
+        self._layout: Layout | None = None
+
+    def prepare(self, previous: Solution | None, history: History, watch: Stopwatch) -> Preview:
+        team, cloud = self.team, self._new_cloud(previous, history, watch)
+        size, spacing = self.budget.size_of(cloud.nodes), cloud.nodes["spacing"]
+        self._layout = Layout(cloud, size, self.budget.solver_room(size))
+        description = (
+            f"{team.sum(len(spacing)):,} nodes of order {self.strategy.first_order()}, "
+            f"spacing {team.min(spacing.min(initial=np.inf)):.3g} to {team.largest(spacing):.3g}; "
+            f"{cloud.total * self.case.problem.components:,} unknowns"
+        )
+        cost = team.sum(float(node_costs(cloud.nodes).sum()))
+        return Preview(cost, description, self.budget.bytes_for(size), self.budget.room())
+
+    def _new_cloud(self, previous: Solution | None, history: History, watch: Stopwatch) -> Cloud:
+        """The next pass's nodes, distributed. The first ones are checked against the problem."""
+        with watch.phase("nodes"):
+            if previous is None:
+                nodes = self.budget.place_first()
+            else:
+                limit, cause = self.budget.next_limit(previous, history)
+                try:
+                    with watch.phase("adapt"):
+                        sizing = self.strategy.refine(previous, history, limit)
+                    nodes = self.budget.place(sizing, limit)
+                except (LimitReached, TooManyNodes):
+                    raise LimitReached(f"reached {cause}") from None
+            partition, (nodes,) = distribute(self.team, nodes)
+            cloud = Cloud(self.team, partition, nodes, fictitious=True)
+        if previous is None:
+            with watch.phase("adapt"):
+                boundary = self.strategy.survey.boundary
+                for warning in inspect_nodes(self.case.problem, cloud, boundary):
+                    watch.observer.note(warning)
+        return cloud
+
+    def solve(
+        self, previous: Solution | None, history: History, watch: Stopwatch
+    ) -> tuple[Solution, NodesPass]:
+        layout, self._layout = self._layout, None
+        assert layout is not None
+        solution, record = solve_pass(self.strategy, self.ladder, layout, previous, history, watch)
+        with watch.phase("estimate"):
+            self.strategy.annotate(solution, previous, [*history, record])
+        return solution, record
+
+    def judge(self, history: History) -> Verdict | None:
+        return self.strategy.judge(history)
+
+    @staticmethod
+    def exercises() -> list[Case]:
+        # One rank alone has no halo to search for.
+        in_balls(build_tree(np.zeros((1, 2))), np.zeros((1, 2)), np.ones(1))
+        source = Poisson(source="exp(-40 * (x^2 + y^2))")
+        settings = Adapt(tolerance=1e-9, max_passes=1), Discretization(method="collocation")
+        return [Case(Ball([0, 0], 1), source, [Boundary(value=0)], *settings)]
+
+
+METHOD = Collocation

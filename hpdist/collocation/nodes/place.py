@@ -1,0 +1,165 @@
+"""Node placement: each rank fills its own tiles, boundary first, one colour at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.collocation.nodes.boundary import choose_boundary, look_outward
+from hpdist.collocation.nodes.candidates import Candidates, find_candidates
+from hpdist.collocation.nodes.cells import Root, build_cells, is_cut
+from hpdist.collocation.nodes.fill import fill_tile
+from hpdist.collocation.nodes.randomness import streams
+from hpdist.collocation.nodes.records import join, new_nodes, no_nodes
+from hpdist.collocation.nodes.tiles import make_tiles
+from hpdist.errors import InputError
+from hpdist.parallel.team import Team
+from hpdist.physics.problem import Problem
+from hpdist.rbffd.basis import stencil_radii, stencil_sizes
+from hpdist.rbffd.hubs import find_hubs
+from hpdist.spatial.kdtree import build_tree, in_balls
+
+# A shared stencil serves this fraction of its nodes, those nearest its centre.
+_SHARED_FRACTION = {2: 1 / 12, 3: 1 / 16}
+
+
+class Sizing(Protocol):
+    """What the next nodes should be like. Both methods are collective."""
+
+    def spacing(self, points: Array) -> Array:
+        """The spacing at points in or near the body."""
+
+    def order(self, points: Array) -> Array:
+        """The order at points in the body."""
+
+
+def place_nodes(
+    team: Team,
+    problem: Problem,
+    sizing: Sizing,
+    seed: int,
+    limit: float = np.inf,
+    scale: float = 1.0,
+) -> Array:
+    """This rank's new nodes, `scale` spacings apart. Raises `TooManyNodes` past about `limit`."""
+    cells = build_cells(team, problem.domain, lambda points: scale * sizing.spacing(points), limit)
+    if not team.sum(len(cells)):
+        raise InputError("domain.shape: the domain is empty")
+    placement = _Placement(team, problem, cells, seed)
+    placement.in_colours(placement.boundary, later_only=False)
+    placement.in_colours(placement.interior, later_only=True)
+    return placement.finish(sizing)
+
+
+class _Placement:
+    def __init__(self, team: Team, problem: Problem, cells: Array, seed: int) -> None:
+        self.team, self.problem, self.seed = team, problem, seed
+        self.root = Root.around(problem.domain)
+        self.tiles = tiles = make_tiles(team, self.root, _by_key(cells))
+        cells = _by_key(team.route(tiles.owners[tiles.holding(cells)]).forward(cells))
+        own, starts = np.unique(tiles.holding(cells), return_index=True)
+        self.cells = dict(zip(own.tolist(), np.split(cells, starts[1:]), strict=False))
+        self.states = streams(tiles.keys, seed)
+        self.empty = no_nodes(problem.dimension)
+        self.placed: dict[int, list[Array]] = defaultdict(list)
+        # Per tile: the nodes within its reach, as (round, source tile, nodes).
+        self.inbox: dict[int, list[tuple[bool, int, Array]]] = defaultdict(list)
+
+    def known(self, tile: int) -> Array:
+        """In an order that does not depend on who placed them, boundary nodes first."""
+        return join(
+            [self.empty, *(item[2] for item in sorted(self.inbox[tile], key=lambda i: i[:2]))]
+        )
+
+    def in_colours(self, work: Callable[[list[int]], dict[int, Array]], later_only: bool) -> None:
+        for colour in range(self.tiles.colours.max() + 1):
+            own = [tile for tile in self.cells if self.tiles.colours[tile] == colour]
+            with self.team.agreeing():
+                fresh = work(own) if own else {}
+            for tile, nodes in fresh.items():
+                self.placed[tile].append(nodes)
+            self._share(fresh, later_only)
+
+    def _share(self, fresh: dict[int, Array], later_only: bool) -> None:
+        """Hand new nodes to the tiles, on whichever rank, within whose reach they lie."""
+        tiles, parcels, labels = self.tiles, [self.empty], [np.empty((0, 2), np.int64)]
+        for tile, nodes in fresh.items():
+            others = tiles.neighbors[tiles.starts[tile] : tiles.starts[tile + 1]]
+            if later_only:
+                others = others[tiles.colours[others] > tiles.colours[tile]]
+            else:
+                others = np.append(others, tile)
+            inside = np.ones((len(others), len(nodes)), bool)
+            for axis, values in enumerate(nodes["point"].T.copy()):
+                inside &= values >= tiles.lower[others, axis, None]
+                inside &= values <= tiles.upper[others, axis, None]
+            which, rows = np.nonzero(inside)
+            parcels.append(np.take(nodes, rows))
+            labels.append(np.column_stack([others[which], np.full(len(rows), tile)]))
+        addresses = np.concatenate(labels)
+        route = self.team.route(tiles.owners[addresses[:, 0]])
+        addresses, nodes = route.forward(addresses), route.forward(join(parcels))
+        starts = np.flatnonzero(np.diff(addresses, axis=0, prepend=-1).any(axis=1))
+        for start, piece in zip(starts, np.split(nodes, starts[1:]), strict=False):
+            target, source = addresses[start].tolist()
+            self.inbox[target].append((later_only, source, piece))
+
+    def boundary(self, own: list[int]) -> dict[int, Array]:
+        cut = [self.cells[tile][is_cut(self.cells[tile])] for tile in own]
+        if not any(map(len, cut)):
+            return {}
+        candidates = find_candidates(self.problem, join(cut), self.seed)
+        holders = np.repeat(own, list(map(len, cut)))[candidates.cells]
+        chosen = {}
+        for tile in np.unique(holders).tolist():
+            rows = np.flatnonzero(holders == tile)
+            mine = Candidates(*(column[rows] for column in candidates))
+            chosen[tile] = choose_boundary(self.problem, mine, self.known(tile), self.states[tile])
+        nodes = join([self.empty, *chosen.values()])
+        look_outward(self.problem.domain, nodes, self.problem.pinned(nodes["condition"]))
+        ends = np.cumsum(list(map(len, chosen.values())), dtype=int)
+        return dict(zip(chosen, np.split(nodes, ends), strict=False))
+
+    def interior(self, own: list[int]) -> dict[int, Array]:
+        fresh = {}
+        for tile in own:
+            cells = self.cells[tile]
+            points, spacing = fill_tile(self.root, cells, self.known(tile), self.states[tile])
+            if is_cut(cells).any():
+                inside = self.problem.domain.distance(points) < 0
+                points, spacing = points[inside], spacing[inside]
+            fresh[tile] = new_nodes(points, spacing)
+            self.inbox[tile] = [item for item in self.inbox[tile] if not item[0]]
+        return fresh
+
+    def finish(self, sizing: Sizing) -> Array:
+        """Give the nodes their orders, stencil sizes and hubs. Collective."""
+        pieces = [join(self.placed[tile]) for tile in self.cells]
+        nodes = join([self.empty, *pieces])
+        points = nodes["point"].copy()
+        nodes["order"] = sizing.order(points)
+        d = self.problem.dimension
+        reach = stencil_radii(stencil_sizes(nodes["order"], d), d) * nodes["spacing"]
+        nodes["deep"] = self.problem.domain.distance(points) < -reach
+        # Bending magnifies the noise of small stencils.
+        if not (self.problem.components > 1 and self.team.any((nodes["offset"] > 0).any())):
+            nodes["trimmed"] = nodes["deep"]
+        sizes = np.ceil(stencil_sizes(nodes["order"] + 2, d) * _SHARED_FRACTION[d])
+        families, start = nodes["order"].astype(np.int64), 0
+        for number, (tile, piece) in enumerate(zip(self.cells, pieces, strict=True)):
+            rows = slice(start, start := start + len(piece))
+            families[rows] += 64 * number
+            walls = self.known(tile)
+            walls = walls[(walls["gap"] > 0) & (walls["gap"] < 4 * walls["spacing"])]
+            if len(walls):  # a group must not straddle a gap
+                alone = in_balls(build_tree(points[rows]), walls["point"], 2 * walls["spacing"])
+                families[rows] += 32 * alone
+                sizes[rows][alone] = 1
+        nodes["hub"] = find_hubs(points, nodes["spacing"], families, sizes)
+        return nodes
+
+
+def _by_key(cells: Array) -> Array:
+    return np.take(cells, np.argsort(cells["key"]))

@@ -1,0 +1,88 @@
+"""One pass on given nodes: assemble, solve, estimate and measure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.collocation.adapt.estimate import estimate
+from hpdist.collocation.adapt.strategy import Strategy
+from hpdist.collocation.assemble import Assembler
+from hpdist.collocation.nodes.cloud import Cloud, node_costs
+from hpdist.collocation.record import History, NodesPass
+from hpdist.collocation.solution import Solution
+from hpdist.linalg.ladder import Ladder, LinearSystem
+from hpdist.linalg.rungs import Size
+from hpdist.method import measure_errors
+from hpdist.progress import Stopwatch
+
+
+class Layout(NamedTuple):
+    """A pass's nodes, the linear system that they give, and the bytes left for its solver."""
+
+    cloud: Cloud
+    size: Size
+    room: float
+
+
+def solve_pass(
+    strategy: Strategy,
+    ladder: Ladder,
+    layout: Layout,
+    previous: Solution | None,
+    history: History,
+    watch: Stopwatch,
+) -> tuple[Solution, NodesPass]:
+    """The solution and the pass's record."""
+    case, team, (cloud, size, room) = strategy.case, strategy.team, layout
+    problem, phs = case.problem, case.discretization.phs
+    with watch.phase("transfer"):
+        carried = np.zeros((cloud.owned, problem.components))
+        if previous is not None:
+            carried = previous.carry(cloud)
+    with watch.phase("weights"):
+        assembler = Assembler(problem, cloud, strategy.splines(cloud.nodes), watch)
+        system = LinearSystem(team, ladder, assembler.matrix, size, room, watch)
+    with system:
+        watch.check()
+        with watch.phase("solve"):
+            # Pinned rows start satisfied: a residual in them alone breaks BiCGSTAB down.
+            right, guess, pinned = assembler.right, carried, cloud.rows[assembler.pinned]
+            guess[pinned] = right[pinned]
+            norm, rtol = team.norm(right), ladder.rtol or case.solver.rtol
+            target = (
+                rtol * norm
+                if rtol
+                else strategy.residual_target(history, norm, system.residual_norm(right, guess))
+            )
+            values, iterations = system.solve(right, guess, max(target, ladder.atol))
+        with watch.phase("estimate"):
+            measures, gradients, further = estimate(strategy, cloud, system, values, watch)
+        rung = system.rung.name
+
+    with watch.phase("estimate"):
+        with team.agreeing():
+            derived = problem.operator.fields(cloud.nodes["point"], gradients)
+        unknowns = problem.operator.unknown_names
+        fields = dict(zip(unknowns, values[cloud.rows].T.copy(), strict=True)) | derived
+        solution = Solution(team, cloud.partition, cloud.nodes, phs, unknowns, fields, measures)
+        orders = team.sum(np.bincount(cloud.nodes["order"], minlength=16))
+        costs = team.gather(float(node_costs(cloud.nodes).sum()))
+        record = NodesPass(
+            method=solution.method,
+            nodes=int(orders.sum()),
+            unknowns=cloud.total * problem.components,
+            orders={str(order): int(orders[order]) for order in np.flatnonzero(orders)},
+            min_spacing=team.min(cloud.nodes["spacing"].min(initial=np.inf)),
+            indicator_max=team.largest(measures["indicator"]),
+            estimated_error=team.largest(measures["estimated_error"]),
+            residual_norm=team.norm(measures["residual"]),
+            cost=sum(costs),
+            imbalance=max(costs) * team.size / sum(costs),
+            solver=rung,
+            ksp_iterations=iterations,
+            correction_iterations=further,
+            ranks=team.size,
+            tolerance=case.adapt.tolerance,
+        )
+        measure_errors(case, team, solution.points, solution.columns(unknowns), record)
+        return solution, record

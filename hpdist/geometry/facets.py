@@ -1,0 +1,163 @@
+"""A closed boundary of flat pieces: triangles in 3D, segments in 2D."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, length, unit
+
+# Facets that meet at less than this are taken to approximate a curve.
+SHARP_ANGLE = np.radians(20.0)
+
+
+@dataclass(frozen=True)
+class Facets:
+    """Triangles wind anticlockwise as seen from outside; segments have the body on their left."""
+
+    vertices: Array  # (V, d)
+    simplices: Array  # (S, d) indices of vertices
+    parts: Array  # (S,)
+
+    @property
+    def dimension(self) -> int:
+        """2 or 3."""
+        return self.vertices.shape[1]
+
+    @cached_property
+    def corners(self) -> Array:
+        """(S, d, d) each facet's vertices."""
+        return self.vertices[self.simplices]
+
+    @cached_property
+    def centroids(self) -> Array:
+        """(S, d)."""
+        return centroids(self.corners)
+
+    @cached_property
+    def _area_vectors(self) -> Array:
+        return area_vectors(self.corners)
+
+    @cached_property
+    def areas(self) -> Array:
+        """(S,); lengths in 2D."""
+        return length(self._area_vectors)
+
+    @cached_property
+    def normals(self) -> Array:
+        """(S, d) outward."""
+        return unit(self._area_vectors)
+
+    @cached_property
+    def volume(self) -> float:
+        """What the facets enclose; an area in 2D."""
+        offsets = self.centroids - self.vertices[:1]
+        return float(dot(offsets, self._area_vectors).sum()) / self.dimension
+
+    def moved(self, function: Callable[[Array], Array]) -> "Facets":
+        """With a function applied to the vertices."""
+        return Facets(function(self.vertices), self.simplices, self.parts)
+
+    def take(self, rows: Array) -> "Facets":
+        """Some of the facets, and only their vertices."""
+        used, simplices = np.unique(self.simplices[rows], return_inverse=True)
+        return Facets(self.vertices[used], simplices.reshape(-1, self.dimension), self.parts[rows])
+
+    def edge_keys(self, starts: Array, ends: Array) -> Array:
+        """A number for each pair of vertices, whichever way round."""
+        return np.minimum(starts, ends) * len(self.vertices) + np.maximum(starts, ends)
+
+    def split(self, keys: Array, points: Array) -> tuple["Facets", Array]:
+        """Put a new vertex on each of the edges with these ascending keys, on both of its sides.
+
+        Also returns the old facet that each new one is a part of.
+        """
+        d, count = self.dimension, len(self.vertices)
+        simplices, parents = self.simplices.copy(), np.arange(len(self.simplices))
+        touched = np.zeros(count + len(keys), bool)
+        touched[keys // count] = touched[keys % count] = True
+        # Each half keeps the old vertices in their places, so one sweep meets every old edge.
+        for first in range(d if d == 3 else 1):
+            second = (first + 1) % d
+            rows = np.flatnonzero(touched[simplices[:, first]] & touched[simplices[:, second]])
+            wanted = self.edge_keys(simplices[rows, first], simplices[rows, second])
+            place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            rows, middles = rows[keys[place] == wanted], count + place[keys[place] == wanted]
+            halves = simplices[rows]
+            halves[:, first] = simplices[rows, second] = middles
+            simplices, parents = np.vstack([simplices, halves]), np.append(parents, parents[rows])
+        return Facets(np.vstack([self.vertices, points]), simplices, self.parts[parents]), parents
+
+
+def centroids(corners: Array) -> Array:
+    """Of (N, k, d) simplices."""
+    return sum(corners[:, i] for i in range(corners.shape[1])) / corners.shape[1]
+
+
+def area_vectors(corners: Array) -> Array:
+    """The outward normal of each of (N, d, d) facets, times its area."""
+    a = corners[:, 1] - corners[:, 0]
+    if corners.shape[2] == 2:
+        return a[:, ::-1] * [1, -1]
+    b = corners[:, 2] - corners[:, 0]
+    return (a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]]) / 2
+
+
+def joined(pieces: list[Facets]) -> Facets:
+    """All the facets, with no vertex shared between the pieces."""
+    firsts = np.cumsum([0] + [len(piece.vertices) for piece in pieces])
+    return Facets(
+        np.vstack([piece.vertices for piece in pieces]),
+        np.vstack([piece.simplices + first for piece, first in zip(pieces, firsts, strict=False)]),
+        np.concatenate([piece.parts for piece in pieces]),
+    )
+
+
+def loop(vertices: Array, parts: Array) -> Facets:
+    """The outline through anticlockwise 2D vertices."""
+    starts = np.arange(len(vertices))
+    return Facets(np.array(vertices, float), np.column_stack([starts, np.roll(starts, -1)]), parts)
+
+
+def convex_triangles(count: int) -> Array:
+    """A convex loop filled by cutting off every other corner, which keeps most triangles short."""
+    left, triangles = np.arange(count), []
+    while len(left) > 2:
+        tips = np.arange(1, len(left), 2)
+        triangles.append(
+            np.column_stack([left[tips - 1], left[tips], left[(tips + 1) % len(left)]])
+        )
+        left = left[::2]
+    return np.vstack(triangles)
+
+
+def filled(outline: Facets) -> Array:
+    """Anticlockwise triangles on the vertices of closed outlines."""
+    following = np.empty(len(outline.vertices), np.int64)
+    following[outline.simplices[:, 0]] = outline.simplices[:, 1]
+    left, rings = dict(enumerate(following.tolist())), []
+    while left:
+        rings.append([next(iter(left))])
+        while (vertex := left.pop(rings[-1][-1])) != rings[-1][0]:
+            rings[-1].append(vertex)
+    order = np.concatenate(rings)
+    after = outline.vertices[following[order]] - outline.vertices[order]
+    before = np.roll(after, 1, axis=0)
+    if len(rings) == 1 and (before[:, 0] * after[:, 1] > before[:, 1] * after[:, 0]).all():
+        return order[convex_triangles(len(order))]
+    import manifold3d
+
+    polygons = [outline.vertices[ring] - outline.vertices[0] for ring in rings]
+    return order[np.array(manifold3d.triangulate(polygons), np.int64)]
+
+
+def prism(
+    outline: Facets, inside: Array, levels: tuple[float, float], ends: tuple[int, int]
+) -> Facets:
+    """An outline swept along z. `inside` fills it with triangles; `ends` are the two new parts."""
+    count, (a, b) = len(outline.vertices), outline.simplices.T
+    vertices = np.column_stack([np.tile(outline.vertices, (2, 1)), np.repeat(levels, count)])
+    sides = [np.column_stack([a, b, b + count]), np.column_stack([a, b + count, a + count])]
+    parts = np.concatenate([outline.parts, outline.parts, np.repeat(ends, len(inside))])
+    return Facets(vertices, np.vstack([*sides, inside[:, ::-1], inside + count]), parts)

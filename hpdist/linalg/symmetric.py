@@ -1,0 +1,258 @@
+"""Conjugate gradients for a symmetric matrix of dense blocks, with a coarse level; or a factorisation."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.errors import Interrupted
+from hpdist.linalg.petsc import PETSc, ambient_options, has_package, using_options
+from hpdist.parallel.team import Team
+from hpdist.progress import Stopwatch
+
+_Reason = PETSc.KSP.ConvergedReason
+# PETSc options with this prefix reach these solvers.
+PREFIX = "cells_"
+# A coarse level of up to so many unknowns is factored: by all ranks, or without a parallel
+# factorisation by one. A larger one gets a cycle of algebraic multigrid.
+_FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
+_POLL_ITERATIONS = 10
+
+
+def parallel_factorization() -> str | None:
+    """The package that can factor a distributed matrix, if this PETSc has one."""
+    return next((name for name in ("mumps", "superlu_dist") if has_package(name)), None)
+
+
+class SymmetricMatrix:
+    """Summed from dense matrices, in rows of any rank. Call `destroy` when done."""
+
+    def __init__(self, team: Team, block: int, counts: Array, upper: bool) -> None:
+        """`counts` is (rows, 2): each row's blocks in this rank's columns, and in the others'.
+
+        With `upper`, only the upper triangle is stored, and counted.
+        """
+        size, self.block = (len(counts) * block, None), block
+        create = PETSc.Mat().createSBAIJ if upper else PETSc.Mat().createAIJ
+        counts = counts if upper else np.repeat(counts * block, block, axis=0)
+        entries = tuple(np.ascontiguousarray(column, PETSc.IntType) for column in counts.T)
+        self.petsc = create((size, size), block, entries if len(counts) else 0, comm=team.comm)
+        # Preallocation sets this too, but not on an empty rank, and assembly hangs if ranks differ.
+        self.petsc.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        if upper:
+            self.petsc.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+        self.petsc.setOption(PETSc.Mat.Option.SPD, True)
+
+    def add(self, rows: Array, values: Array) -> None:
+        """A square matrix on these rows of blocks."""
+        if len(rows):
+            rows = rows.astype(PETSc.IntType)
+            self.petsc.setValuesBlocked(rows, rows, values, PETSc.InsertMode.ADD_VALUES)
+
+    def finish(self) -> None:
+        """Collective, after the last `add`."""
+        self.petsc.assemble()
+
+    def destroy(self) -> None:
+        """Collective."""
+        self.petsc.destroy()
+
+
+def _solver(matrix: Any, name: str, options: dict[str, str]) -> tuple[Any, dict[str, str]]:
+    """A KSP, and the options to hold while it runs. The user's own come first."""
+    ksp, prefix = PETSc.KSP().create(matrix.comm), PREFIX + name
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(matrix)
+    return ksp, {prefix + key: value for key, value in options.items()} | ambient_options()
+
+
+def _factoring(team: Team, size: int) -> dict[str, str] | None:
+    """Options that factor a matrix where it lies; None if this PETSc cannot."""
+    package = parallel_factorization()
+    if package == "mumps":
+        # On a few thousand dense blocks, minimum degree leaves half the work of nested dissection.
+        tuning = {"mat_mumps_icntl_14": "60", "mat_mumps_icntl_7": "0" if size < 100_000 else "7"}
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": package, **tuning}
+    if package is not None:
+        return {"pc_type": "lu", "pc_factor_mat_solver_type": package}
+    return {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"} if team.size == 1 else None
+
+
+class CoarseLevel:
+    """An approximate inverse of a matrix; `motions` (n, K) are the fields that cost it no energy."""
+
+    def __init__(self, team: Team, matrix: SymmetricMatrix, motions: Array) -> None:
+        self._matrix, size = matrix, matrix.petsc.getSize()[0]
+        own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+        options = {"pc_type": "telescope", "pc_telescope_reduction_factor": str(team.size)}
+        options |= {f"telescope_{key}": v for key, v in (own | {"ksp_type": "preonly"}).items()}
+        if size <= (_FACTORED_COARSE if parallel_factorization() else _GATHERED_COARSE):
+            options = _factoring(team, size) or options
+        else:
+            options = _MULTIGRID
+            self._tell_motions(motions)
+        self._ksp, self._options = _solver(
+            matrix.petsc, "coarse_", {"ksp_type": "preonly", **options}
+        )
+        self._right, self._found = matrix.petsc.createVecs()
+        with using_options(self._options):
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
+            self.solve(np.ones(self._right.getLocalSize()))  # inner solvers read their options late
+
+    def _tell_motions(self, motions: Array) -> None:
+        vectors = [self._matrix.petsc.createVecRight() for _ in range(motions.shape[1])]
+        for index, vector in enumerate(vectors):
+            vector.array[:] = motions[:, index]
+            for earlier in vectors[:index]:
+                vector.axpy(-vector.dot(earlier), earlier)
+            vector.normalize()
+        space = PETSc.NullSpace().create(vectors=vectors, comm=self._matrix.petsc.comm)
+        self._matrix.petsc.setNearNullSpace(space)
+        for held in (space, *vectors):
+            held.destroy()
+
+    def solve(self, right: Array) -> Array:
+        """Collective."""
+        self._right.array[:] = right
+        self._ksp.solve(self._right, self._found)
+        return self._found.array_r  # type: ignore[no-any-return]
+
+    def destroy(self) -> None:
+        """Collective."""
+        for held in (self._ksp, self._right, self._found):
+            held.destroy()
+
+
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": "0.01",
+    "pc_gamg_coarse_eq_limit": "1000",
+    "pc_gamg_aggressive_coarsening": "1",
+    "mg_levels_pc_type": "pbjacobi",
+    "mg_levels_ksp_max_it": "2",
+    "mg_levels_esteig_ksp_type": "cg",
+}
+
+
+class TwoLevel(NamedTuple):
+    """The sum of the diagonal blocks' inverses and the coarse level's, as a PETSc preconditioner."""
+
+    blocks: list[
+        tuple[Array, Array]
+    ]  # per size: (n, size) local rows, and (n, size, size) inverses
+    coarse: CoarseLevel
+    coarse_rows: Array
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        """PETSc calls this."""
+        right, found = residual.array_r, result.array
+        for rows, inverses in self.blocks:
+            found[rows] = (inverses @ right[rows][..., None])[..., 0]
+        found[self.coarse_rows] += self.coarse.solve(right[self.coarse_rows])
+
+
+class Outcome(NamedTuple):
+    """Of one solve."""
+
+    converged: bool
+    iterations: int
+    residual: float  # relative, in the preconditioner's norm
+
+
+class ConjugateGradients:
+    """All methods are collective."""
+
+    def __init__(self, team: Team, matrix: SymmetricMatrix, watch: Stopwatch) -> None:
+        self._team, self._matrix, self._watch = team, matrix.petsc, watch
+
+    def iterate(
+        self, two_level: TwoLevel, right: Array, values: Array, goal: float, limit: int
+    ) -> Outcome:
+        """Improve `values` in place, to a relative residual of `goal`."""
+        ksp, options = _solver(self._matrix, "", {"ksp_type": "cg"})
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(two_level)
+        return self._run(ksp, options, right, values, goal, limit)
+
+    def factor(self, right: Array, values: Array, goal: float, limit: int) -> Outcome:
+        """The same with a factorisation. Without a parallel one, each rank factors its own part."""
+        schwarz = {"pc_type": "asm", "pc_asm_type": "basic", "sub_pc_type": "cholesky"}
+        options = _factoring(self._team, self._matrix.getSize()[0]) or schwarz | {
+            "sub_pc_factor_mat_ordering_type": "nd"
+        }
+        with self._stored_for(options) as stored:
+            ksp, options = _solver(stored, "direct_", {"ksp_type": "cg", **options})
+            return self._run(ksp, options, right, values, goal, limit)
+
+    @contextlib.contextmanager
+    def _stored_for(self, options: dict[str, str]) -> Iterator[Any]:
+        """Only MUMPS orders and factors a triangle of blocks."""
+        if options.get("pc_factor_mat_solver_type") == "mumps":
+            yield self._matrix
+            return
+        whole = (
+            self._matrix.convert("baij", PETSc.Mat())
+            if self._matrix.block_size > 1
+            else self._matrix
+        )
+        stored = whole.convert("aij", PETSc.Mat())
+        if whole is not self._matrix:
+            whole.destroy()
+        stored.setOption(PETSc.Mat.Option.SPD, True)
+        try:
+            yield stored
+        finally:
+            stored.destroy()
+
+    def _run(
+        self,
+        ksp: Any,
+        options: dict[str, str],
+        right: Array,
+        values: Array,
+        goal: float,
+        limit: int,
+    ) -> Outcome:
+        source, found = self._matrix.createVecs()
+        source.array[:], found.array[:] = right, values
+        ended: list[Interrupted] = []
+        scale, last = 0.0, 0.0
+
+        def judge(_: Any, iteration: int, norm: float) -> int:
+            nonlocal last
+            last = norm / scale
+            self._watch.observer.residual(iteration, last)
+            try:
+                if iteration % _POLL_ITERATIONS == _POLL_ITERATIONS - 1:
+                    self._watch.check()
+            except Interrupted as error:  # an exception must not unwind through PETSc
+                ended.append(error)
+            if ended or not np.isfinite(last):
+                return int(_Reason.DIVERGED_BREAKDOWN)
+            return int(_Reason.CONVERGED_RTOL if last <= goal else _Reason.ITERATING)
+
+        with using_options(options):
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+            ksp.setInitialGuessNonzero(True)
+            ksp.setTolerances(max_it=limit)
+            ksp.setFromOptions()
+            ksp.setConvergenceTest(judge)
+            ksp.setUp()
+            spare = source.duplicate()
+            ksp.pc.apply(source, spare)
+            scale = float(np.sqrt(abs(source.dot(spare))))
+            if scale > 0:
+                ksp.solve(source, found)
+        outcome = Outcome(
+            scale == 0 or ksp.getConvergedReason() > 0, ksp.getIterationNumber(), last
+        )
+        if np.isfinite(last):
+            values[:] = found.array_r if scale else 0.0
+        for held in (ksp, source, found, spare):
+            held.destroy()
+        if ended:
+            raise ended[0]
+        return outcome

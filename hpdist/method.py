@@ -1,0 +1,215 @@
+"""What the loop and the results ask of a method: its passes, its solutions and their verdicts."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+
+from hpdist.arrays import Array, length
+from hpdist.case.case import Case
+from hpdist.case.settings import Adapt
+from hpdist.geometry.domain import Domain
+from hpdist.parallel.team import Team
+from hpdist.physics.data import evaluate
+from hpdist.progress import Stopwatch
+
+METHODS = ("collocation", "cells")
+
+
+class Verdict(NamedTuple):
+    """How a run ends."""
+
+    status: str
+    message: str
+
+
+@dataclass(kw_only=True)
+class Pass:
+    """The record of a pass; docs/result-format.md explains each field. A method may add more."""
+
+    method: str
+    nodes: int
+    cells: int = 0
+    unknowns: int
+    orders: dict[str, int]
+    min_spacing: float
+    indicator_max: float
+    estimated_error: float
+    error: float | None = None
+    error_l2: float | None = None
+    error_l1: float | None = None
+    residual_norm: float
+    cost: float
+    imbalance: float
+    solver: str
+    ksp_iterations: int
+    correction_iterations: int
+    ranks: int
+    tolerance: float
+    # The journal fills in the rest when it saves the pass.
+    bytes_sent: int = 0
+    peak_memory: dict[str, int] = dataclasses.field(default_factory=dict)
+    seconds: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def plain(self) -> dict[str, Any]:
+        """As the summary holds it. What was not measured is left out, except `error`."""
+        values = dataclasses.asdict(self)
+        return {key: v for key, v in values.items() if v is not None or key == "error"}
+
+    @classmethod
+    def from_plain(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `plain`."""
+        known = {field.name for field in dataclasses.fields(cls)}
+        return cls(**{key: value for key, value in values.items() if key in known})
+
+
+class Datasets(Protocol):
+    """An open result file: a name gives an array that is read when it is sliced."""
+
+    def __getitem__(self, name: str) -> Any: ...
+
+
+class Skin(NamedTuple):
+    """The body's surface, or in 2D the body itself, with the fields and `Solution.diagnostics`."""
+
+    points: Array  # (N, d)
+    triangles: Array  # (T, 3) anticlockwise from outside
+    fields: dict[str, Array]
+
+
+class Solution(ABC):
+    """One rank's share of what a pass leaves."""
+
+    method: ClassVar[str]
+    team: Team
+    unknowns: list[str]  # the fields that were solved for
+    fields: dict[str, Array]  # those and the derived ones, at `points`
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """(N, d) points in and on the body."""
+
+    @abstractmethod
+    def diagnostics(self) -> dict[str, Array]:
+        """`spacing`, `order`, `indicator` and `estimated_error` at `points`."""
+
+    @abstractmethod
+    def sample(self, points: Array, quick: bool = False) -> dict[str, Array]:
+        """Every field at this rank's points; `quick` is good enough for pictures. Collective."""
+
+    @abstractmethod
+    def sample_diagnostic(self, name: str, points: Array) -> Array:
+        """One of `diagnostics` at this rank's points. Collective."""
+
+    @abstractmethod
+    def skin(self, domain: Domain) -> Skin:
+        """This rank's share of it. Collective."""
+
+    @abstractmethod
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """What `load` needs besides the fields: a header, and this rank's rows of datasets."""
+
+    @classmethod
+    @abstractmethod
+    def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
+        """Read this rank's share, without communication."""
+
+    def settled(self) -> Self:
+        """A solution from `load`, ready for use. Collective."""
+        return self
+
+    def columns(self, names: list[str]) -> Array:
+        """(N, len(names))."""
+        return np.column_stack([self.fields[name] for name in names])
+
+
+class Preview(NamedTuple):
+    """A pass that is laid out, and not yet solved."""
+
+    cost: float  # in the units of `Pass.cost`
+    description: str
+    bytes_needed: float
+    bytes_free: float
+
+
+S = TypeVar("S", bound=Solution)
+P = TypeVar("P", bound=Pass)
+
+
+class Method(ABC, Generic[S, P]):
+    """A discretisation with its estimate and its refinement. Every method is collective."""
+
+    record: ClassVar[type[Pass]]
+    kernel_modules: ClassVar[tuple[str, ...]]  # within hpdist
+
+    @abstractmethod
+    def __init__(self, team: Team, case: Case) -> None:
+        """Examine the case; raises `InputError` for one that cannot be solved."""
+
+    @abstractmethod
+    def prepare(self, previous: S | None, history: list[P], watch: Stopwatch) -> Preview:
+        """Lay out the next pass. Raises `LimitReached` if no further pass is allowed."""
+
+    @abstractmethod
+    def solve(self, previous: S | None, history: list[P], watch: Stopwatch) -> tuple[S, P]:
+        """Solve and estimate the pass that `prepare` has laid out."""
+
+    @abstractmethod
+    def judge(self, history: list[P]) -> Verdict | None:
+        """None to go on."""
+
+    @staticmethod
+    @abstractmethod
+    def exercises() -> list[Case]:
+        """Tiny cases that call every kernel of the method."""
+
+
+def method_class(name: str) -> type[Method[Any, Any]]:
+    """A method is imported, and its kernels are loaded, only by the runs that use it."""
+    return import_module(f"hpdist.{name}.method").METHOD  # type: ignore[no-any-return]
+
+
+def solution_class(name: str) -> type[Solution]:
+    """The kind of solution that a method leaves."""
+    if name not in METHODS:
+        raise ValueError(f"its method '{name}' is unknown")
+    return import_module(f"hpdist.{name}.solution").Solution  # type: ignore[no-any-return]
+
+
+def converged(estimate: float, tolerance: float, remark: str = "") -> Verdict:
+    """The verdict on a pass that meets the tolerance."""
+    return Verdict(
+        "converged", f"the estimated error {estimate:.1e} meets the tolerance {tolerance:g}{remark}"
+    )
+
+
+def out_of_passes(history: Sequence[Pass], settings: Adapt) -> Verdict | None:
+    """The verdict once `max_passes` refinements have been made."""
+    if len(history) <= settings.max_passes:
+        return None
+    return Verdict(
+        "stopped", f"reached the pass limit, adapt.max_passes = {settings.max_passes}; raise it"
+    )
+
+
+def stalled(values: Sequence[float], passes: int, share: float = 0.7) -> bool:
+    """Whether the last `passes` values have not come below that share of the best before them."""
+    return len(values) > passes and min(values[-passes:]) >= share * min(values[:-passes])
+
+
+def measure_errors(case: Case, team: Team, points: Array, values: Array, record: Pass) -> None:
+    """Enter the relative max, l2 and l1 errors. They only ever feed reports. Collective."""
+    if case.exact_solution is None:
+        return
+    with team.agreeing():
+        exact = evaluate(case.exact_solution, points)
+    misses, sizes = length(values - exact), length(exact)
+    record.error, record.error_l2, record.error_l1 = (
+        norm(misses) / (norm(sizes) or 1.0)
+        for norm in (team.largest, team.norm, lambda v: float(team.sum(float(v.sum()))))
+    )

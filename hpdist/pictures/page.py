@@ -1,0 +1,50 @@
+"""A self-contained HTML page. Every piece of text passes through `escape`."""
+
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 72rem; margin: 2rem auto;
+       padding: 0 1rem; }
+h1 { font-size: 1.5rem; overflow-wrap: anywhere; }
+h2 { font-size: 1.1rem; margin-top: 2rem; border-bottom: 1px solid #d5dae3; }
+.verdict { padding: .7rem 1rem; border-left: 5px solid #c77700; background: #fff4e0; }
+.verdict.converged { border-color: #1b8a4b; background: #e8f7ee; }
+.verdict.completed { border-color: #3567b3; background: #eaf1fb; }
+.pictures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(30rem, 100%), 1fr)); }
+img { width: 100%; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e8ebf0; }
+.words th, .words td { text-align: left; overflow-wrap: anywhere; }
+#view { height: 34rem; border: 1px solid #d5dae3; }
+.controls { display: flex; gap: 1rem; align-items: center; }
+#readout { overflow-wrap: anywhere; font-variant-numeric: tabular-nums; }
+footer { margin-top: 2rem; color: #667; font-size: .85rem; }
+"""
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[Any]], kind: str = "") -> str:
+    """With `kind` "words", cells are aligned as text."""
+
+    def line(cells: Iterable[Any], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "\n".join(line(row, "td") for row in rows)
+    return f'<div class="table {kind}"><table>{line(header, "th")}\n{body}</table></div>'
+
+
+def write_page(path: Path, title: str, body: str) -> None:
+    """`body` is HTML."""
+    heading = escape(title or "hpdist")
+    page = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{heading}</title><style>{_STYLE}</style></head><body>
+<h1>{heading}</h1>
+{body}
+</body></html>
+"""
+    path.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,94 @@
+"""Drawing triangles into pixels, with a depth buffer, light and lines along sharp edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, unit
+from hpdist.geometry.facets import SHARP_ANGLE, area_vectors
+from hpdist.jit import kernel
+
+_MARGIN = 6
+
+
+@kernel
+def _fill(corners: Array, nearest: Array, depths: Array, shares: Array) -> None:
+    """For each pixel, the nearest of the triangles (column, row, depth) and the place in it."""
+    for t in range(len(corners)):
+        a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+        area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+        if not area > 1e-12:
+            continue
+        for i in range(int(min(a[1], min(b[1], c[1]))), int(max(a[1], max(b[1], c[1]))) + 1):
+            for j in range(int(min(a[0], min(b[0], c[0]))), int(max(a[0], max(b[0], c[0]))) + 1):
+                u = ((j - a[0]) * (c[1] - a[1]) - (i - a[1]) * (c[0] - a[0])) / area
+                v = ((b[0] - a[0]) * (i - a[1]) - (b[1] - a[1]) * (j - a[0])) / area
+                depth = a[2] + u * (b[2] - a[2]) + v * (c[2] - a[2])
+                if min(u, v) >= -1e-6 and u + v <= 1 + 1e-6 and depth > depths[i, j]:
+                    nearest[i, j], depths[i, j], shares[i, j, 0], shares[i, j, 1] = t, depth, u, v
+
+
+class Camera(NamedTuple):
+    """A parallel projection onto pixels."""
+
+    axes: Array  # (3, 3) right, up, and toward the eye
+    origin: Array
+    scale: float
+
+    def project(self, points: Array) -> Array:
+        """(N, 3) column, row and depth, in pixels."""
+        return (points @ self.axes.T - self.origin) * self.scale + _MARGIN
+
+
+def facing(eye: Array) -> Array:
+    """The axes of a view from that direction, with z upward where it can be."""
+    right = np.cross([0.0, 0.0, 1.0], eye)
+    right = unit(right[None])[0]
+    return np.array([right, np.cross(eye, right), eye])
+
+
+class Raster:
+    """A surface as seen along `axes`, in an image whose longer side has about `pixels`."""
+
+    def __init__(self, points: Array, triangles: Array, axes: Array, pixels: int) -> None:
+        seen = points @ axes.T
+        extent = np.ptp(seen[:, :2], axis=0)
+        self.camera = Camera(axes, seen.min(axis=0), pixels / float(extent.max()))
+        shape = tuple((extent[::-1] * self.camera.scale).astype(int) + 2 * _MARGIN + 1)
+        corners = self.camera.project(points)[triangles]
+        nearest, self.depths = np.full(shape, -1), np.full(shape, -np.inf)
+        shares = np.zeros((*shape, 2))
+        _fill(corners, nearest, self.depths, shares)
+        self.covered = nearest >= 0
+        self._vertices, self._shares = triangles[nearest[self.covered]], shares[self.covered]
+        self._normals = np.zeros((*shape, 3))
+        self._normals[self.covered] = unit(area_vectors(corners))[nearest[self.covered]]
+
+    def interpolate(self, values: Array) -> Array:
+        """At the covered pixels, from the vertices."""
+        a, b, c = values[self._vertices.T]
+        return a + self._shares[:, 0] * (b - a) + self._shares[:, 1] * (c - a)
+
+    def image(self, colours: Array) -> Array:
+        """RGBA bytes with the lowest row first, from the covered pixels' colours."""
+        light = self._normals[self.covered] @ unit(np.array([[-0.35, 0.55, 0.76]]))[0]
+        image = np.ones((*self.covered.shape, 4), np.float32)
+        image[self.covered, :3] = colours[:, :3] * (0.66 + 0.38 * np.clip(light, 0, 0.9))[:, None]
+        lines = self._lines()
+        image[lines, :3], image[..., 3] = 0.1, self.covered | lines
+        return (255 * np.clip(image, 0, 1)).astype(np.uint8)
+
+    def _lines(self) -> Array:
+        """Where the surface turns sharply or steps back from one pixel to the next."""
+        lines, normals = np.zeros_like(self.covered), self._normals
+        depths = np.where(self.covered, self.depths, 0.0)
+        for axis in (0, 1):
+            here, there = (np.s_[:-1], np.s_[1:]) if axis == 0 else (np.s_[:, :-1], np.s_[:, 1:])
+            step = normals[here][..., 1 - axis] + normals[here][..., 2] * (
+                depths[there] - depths[here]
+            )
+            turns = dot(normals[here], normals[there]) < np.cos(1.3 * SHARP_ANGLE)
+            found = (self.covered[here] | self.covered[there]) & (turns | (np.abs(step) > 1.0))
+            lines[here] |= found
+            lines[there] |= found
+        return lines

@@ -1,0 +1,1 @@
+"""Searching among points and triangles: arrays in, arrays out."""

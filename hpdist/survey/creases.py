@@ -1,0 +1,99 @@
+"""The lines of the boundary at which the solution is rough, and why; points in 2D."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, length
+from hpdist.geometry.facets import SHARP_ANGLE
+from hpdist.physics.data import Sites
+from hpdist.survey.boundary import FacetedBoundary
+
+CONCAVE, CLAMPED, JUMP, BORDER, FILLET = range(5)
+# At these the gradient grows without bound, as a power of the distance.
+CAUSES = {CONCAVE: "concave edge", CLAMPED: "clamped edge", JUMP: "jump in the prescribed value"}
+
+# A held face beside a free one is singular where the body's angle is wider than this. For a
+# solid that depends on ν, and is about 60°. A scalar, or a plane of symmetry, needs over 90°.
+_WIDEST_REGULAR = {"solid": np.radians(60.0), "mirror": np.radians(90.0) + SHARP_ANGLE / 2}
+# A concave face counts as a fillet or a hole if its radius is below this share of the body's size.
+_WIDEST_FILLET = 0.25
+
+
+class Creases(NamedTuple):
+    """One row per hinge that matters."""
+
+    hinges: Array  # (K,)
+    kinds: Array  # (K,)
+    radii: Array  # (K,) of a fillet; 0 for the rest
+
+    @property
+    def singular(self) -> Array:
+        """Whether the gradient has no bound there."""
+        return self.kinds <= JUMP
+
+
+def find_creases(boundary: FacetedBoundary) -> Creases:
+    """Concave edges and fillets, and the borders between conditions."""
+    hinges = boundary.hinges
+    kinds = np.full(len(hinges.turns), -1)
+    radii = _radii(boundary)
+    kinds[radii < _WIDEST_FILLET * boundary.domain.size] = FILLET
+    abrupt = np.flatnonzero(boundary.abrupt())
+    kinds[abrupt[~hinges.sharp[abrupt]]] = BORDER
+    changes = _changes(boundary, abrupt)
+    kinds[abrupt[changes >= 0]] = changes[changes >= 0]
+    kinds[hinges.turns > SHARP_ANGLE] = CONCAVE
+    rows = np.flatnonzero(
+        (kinds >= 0) & (hinges.lengths > 8 * hinges.precision * (boundary.facets.dimension == 3))
+    )
+    return Creases(rows, kinds[rows], np.where(kinds[rows] == FILLET, radii[rows], 0.0))
+
+
+def _radii(boundary: FacetedBoundary) -> Array:
+    """The radius of the concave curve that each hinge is a step of; else ∞."""
+    hinges = boundary.hinges
+    labels = hinges.flats[0]
+    bent = (hinges.turns > 0) & np.not_equal(*labels[hinges.sides].T)
+    widths = (np.bincount(labels, boundary.facets.areas)[labels[hinges.sides]]).min(axis=1)
+    widths = np.minimum(widths / np.maximum(hinges.lengths, 1e-300), hinges.depths.max(axis=1))
+    return np.where(bent, widths / np.maximum(hinges.turns, 1e-300), np.inf)
+
+
+def _changes(boundary: FacetedBoundary, rows: Array) -> Array:
+    """`CLAMPED`, `JUMP` or −1 at each of these hinges, by what is prescribed on its two sides."""
+    problem, hinges = boundary.problem, boundary.hinges
+    middles, sides = hinges.ends[rows].mean(axis=1), []
+    for facets in hinges.sides[rows].T:
+        inward = boundary.facets.centroids[facets] - middles
+        step = np.minimum(boundary.domain.tolerance / np.maximum(length(inward), 1e-300), 1.0)
+        foot = boundary.feet(middles + step[:, None] * inward, facets)
+        sites = Sites(foot.points, foot.normals, np.ones(len(facets)))
+        given = problem.prescribe(sites, boundary.conditions[facets])
+        held = np.trace(given.projectors, axis1=1, axis2=2)
+        sliding = np.zeros(len(facets), bool)
+        if problem.components > 1:
+            across = dot((given.projectors @ foot.normals[..., None])[..., 0], foot.normals)
+            sliding = (np.abs(held - 1) < 1e-6) & (across > 1 - 1e-6)
+        sides.append((given, sliding))
+    (first, slides), (second, slides_too) = sides
+    solid = ~(slides | slides_too) & (problem.components > 1)
+    widest = np.where(solid, _WIDEST_REGULAR["solid"], _WIDEST_REGULAR["mirror"])
+    differs = np.abs(first.projectors - second.projectors).max(axis=(1, 2), initial=0) > SHARP_ANGLE
+    kinds = np.where(differs & (np.pi + hinges.turns[rows] > widest), CLAMPED, -1)
+    both = np.einsum("nii->ni", first.projectors) * np.einsum("nii->ni", second.projectors) > 0.99
+    scale = max(np.abs(first.values).max(initial=0), np.abs(second.values).max(initial=0))
+    # The two sides are read a little apart, so values that are both near zero may differ.
+    steps = (np.abs(first.values - second.values) * both).max(axis=1, initial=0)
+    kinds[(steps > 0.05 * scale) & (steps > 1e-3 * _largest_value(boundary))] = JUMP
+    return kinds
+
+
+def _largest_value(boundary: FacetedBoundary) -> float:
+    middles, largest = boundary.middles, 0.0
+    for index, condition in enumerate(boundary.problem.conditions):
+        rows = np.flatnonzero(boundary.conditions == index)
+        for data in condition.values if len(rows) else ():
+            values = data.unchecked(middles.points[rows], middles.normals[rows])
+            largest = max(largest, float(np.abs(np.nan_to_num(values)).max()))
+    return largest
