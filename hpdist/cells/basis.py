@@ -62,9 +62,10 @@ class Basis:
         gram = polynomials.products(moments, p, p, d)
         lower, inverse = polynomials.cholesky(gram, frame.volume * polynomials.norms(p, d))
         self.legendre = inverse.T  # (q, q) column j is polynomial j in Legendre's
-        slopes = lower.T @ polynomials.derivatives(p, d) @ self.legendre
-        # (d, q, q) column j is the derivative of polynomial j along a global axis.
-        self.gradient = np.tensordot(frame.axes.T / frame.half, slopes, 1)
+        r = self.size(p - 1)
+        slopes = lower[:r, :r].T @ polynomials.derivatives(p, d)[:, :r] @ self.legendre
+        # (d, r, q) column j is the derivative of polynomial j along a global axis.
+        self.gradient = (frame.axes.T / frame.half @ slopes.reshape(d, -1)).reshape(d, r, -1)
         self.integrals = inverse @ polynomials.listed(moments[None], p, d)[:, 0]
         self.centroid = frame.place(polynomials.listed(moments[None], 1, d)[1:, 0] / self.volume)
 
@@ -79,8 +80,11 @@ class Basis:
     def weighed(self, cubes: Array) -> Array:
         """(K, q, q) the integrals of the polynomials' products, from K cubes of moments."""
         p, d = self.order, self.dimension
-        products = np.array([polynomials.products(cube, p, p, d) for cube in cubes])
-        return self.legendre.T @ products @ self.legendre
+        found = np.zeros((len(cubes), *self.legendre.shape))
+        for target, cube in zip(found, cubes, strict=True):
+            if cube.any():
+                target[:] = self.legendre.T @ polynomials.products(cube, p, p, d) @ self.legendre
+        return found
 
     def tested(self, local: Array, weights: Array) -> Array:
         """(q, K) each polynomial summed over local points, with (K, N) weights."""

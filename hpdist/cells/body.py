@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hpdist.arrays import Array, dot, length, unit
+from hpdist.geometry.facets import SHARP_ANGLE
 from hpdist.physics.problem import Problem
 from hpdist.spatial.rays import depths
 from hpdist.survey.boundary import faceted
@@ -12,6 +13,8 @@ from hpdist.survey.creases import CONCAVE, find_creases
 
 # The share of the local thickness within which the error beside a singular edge may be left out.
 EXEMPT_SHARE = 1 / 20
+# Facets that turn by less than this leave no mark on the solution.
+_KINK = 0.02
 
 
 class Body:
@@ -30,6 +33,11 @@ class Body:
         self.guiding = np.zeros(len(self.planes), bool)
         self.guiding[self.flat_of[self.crease_facets[self.creases.kinds == CONCAVE]]] = True
         self.guiding &= ~hinges.curved_flats
+        # The creases between the facets of a held face that is no smoother than they are.
+        holds = np.array([condition.pinned for condition in problem.conditions])
+        true = holds[boundary.conditions] & (boundary.sags == 0)
+        turns = np.abs(hinges.turns[self.creases.hinges])
+        self.kinks = true[self.crease_facets].all(axis=1) & (turns > _KINK) & (turns < SHARP_ANGLE)
 
     @cached_property
     def exempt_radii(self) -> Array:
@@ -38,6 +46,13 @@ class Body:
         if self.dimension == 3 and len(rows):
             radii[rows] = EXEMPT_SHARE * self._thickness(rows)
         return radii
+
+    @cached_property
+    def exempt_boxes(self) -> tuple[Array, Array, Array]:
+        """The creases that have such a distance, and the corners of a box around each with it."""
+        rows = np.flatnonzero(self.exempt_radii)
+        ends, radii = self.crease_ends[rows], self.exempt_radii[rows, None]
+        return rows, ends.min(axis=1) - radii, ends.max(axis=1) + radii
 
     def _thickness(self, rows: Array) -> Array:
         """The least depth of the body behind the two faces, at three places along each crease."""

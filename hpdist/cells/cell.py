@@ -96,6 +96,11 @@ class Cell:
         """The box around it, along its ruler."""
         return Frame.around(self.vertices, self.ruler.axes)
 
+    @property
+    def across(self) -> float:
+        """Its second length: how wide it is beside an edge that runs along it."""
+        return 2 * sorted(self.frame.half.tolist())[1]
+
     @cached_property
     def outer(self) -> Array:
         """The rows of `solid` that are pieces of the body's own facets."""

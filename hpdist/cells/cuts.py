@@ -1,10 +1,10 @@
 """Where to cut a cell: along a face of the part, through a gap, or on a round mark of its ruler."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from hpdist.arrays import Array, length
+from hpdist.arrays import Array, length, unit
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.gaps import Gap, find_gap
@@ -37,11 +37,17 @@ def cut(body: Body, cell: Cell, options: Iterable[Plane]) -> list[Cell]:
     return best
 
 
-def cut_all(body: Body, cell: Cell, cuts: Iterable[Options]) -> list[Cell]:
-    """Make each cut through all the pieces that the earlier ones have left."""
+def cut_all(
+    body: Body, cell: Cell, cuts: Iterable[Options], only: Callable[[Cell], bool] | None = None
+) -> list[Cell]:
+    """Make each cut through all the pieces that the earlier ones have left, or `only` some."""
     pieces = [cell]
     for options in cuts:
-        pieces = [piece for whole in pieces for piece in cut(body, whole, options)]
+        pieces = [
+            piece
+            for whole in pieces
+            for piece in (cut(body, whole, options) if only is None or only(whole) else [whole])
+        ]
     return [piece if piece is cell else piece.squared(body) for piece in pieces]
 
 
@@ -61,9 +67,23 @@ def marks(cell: Cell, axis: int, low: float, high: float) -> Options:
     return [(axes[axis], float(zeros[axis] + units[axis] * place)) for place in places]
 
 
-def halving(cell: Cell, axis: int) -> Options:
+def halving(body: Body, cell: Cell, axis: int) -> Options:
     """Near the middle of an axis."""
-    return marks(cell, axis, -1 / 3, 1 / 3)
+    return _through_kink(body, cell, axis) + marks(cell, axis, -1 / 3, 1 / 3)
+
+
+def _through_kink(body: Body, cell: Cell, axis: int) -> Options:
+    """Between two facets of a held face, where the solution has a kink, if they meet mid-axis."""
+    rows = np.flatnonzero(body.kinks[cell.creases])
+    if not len(rows):
+        return []
+    first, second = (body.normals[side] for side in body.crease_facets[cell.creases[rows]].T)
+    normals, ends = unit(first - second), cell.crease_ends[rows]
+    cosines = normals @ cell.frame.axes[axis]
+    off_middle = np.abs(cell.frame.local(ends)[..., axis]).max(axis=1) + (np.abs(cosines) < 0.9)
+    best = int(np.round(off_middle, 6).argmin())
+    normal = normals[best] * np.sign(cosines[best])
+    return [(normal, float(ends[best].mean(axis=0) @ normal))] if off_middle[best] < 0.7 else []
 
 
 def along_face(body: Body, cell: Cell, least_share: float) -> Options:
@@ -117,7 +137,7 @@ def through_gap(body: Body, cell: Cell, gap: Gap) -> Iterator[Plane]:
         gaps = [find_gap(body, piece) for piece in pieces]
         if pieces and not any(left and left.normals[0] @ normal > 0.7 for left in gaps):
             yield normal, offset
-    yield from halving(cell, _across_bend(body, cell, normal))
+    yield from halving(body, cell, _across_bend(body, cell, normal))
 
 
 def _across_bend(body: Body, cell: Cell, normal: Array) -> int:

@@ -19,8 +19,14 @@ from hpdist.cells.samples import Samples
 
 # Near incompressibility, changes of volume count as if the bulk modulus were this many μ.
 _BULK_CAP = 4.0
-# Beside a singular edge one more order gains little, so the error is this many differences.
-_SINGULAR_FACTOR = 2.0
+# The error is some multiple of the difference between the orders. Beside a singular edge it falls
+# only like a power of the order, so the multiple is this times the order.
+_SINGULAR_PER_ORDER = 0.23
+# Elsewhere it is this times the decay, within bounds.
+_PER_DECAY, _SMOOTH_FACTORS = 1.5, (0.4, 0.9)
+# In the energy of the error, the weights of that difference and of the unmet conditions. Their sum
+# so weighted was 1 to 3 times the true relative error of the deflection, on the verification parts.
+_DIFFERENCE_WEIGHT, _RESIDUAL_WEIGHT = 0.5, 0.75
 # Prescribed values and jumps are read in places or on average; their peaks are this much higher.
 _MISS_FACTOR, _JUMP_FACTOR = 1.3, 2.0
 # Points are left out only in cells at most this many exempt radii wide, which have some just beyond.
@@ -33,13 +39,15 @@ class Reading(NamedTuple):
     energy: float  # twice that of the solution
     defect: float  # twice that of its error
     faceting: float  # what the facets may change of `energy`
-    errors: Array  # at its sample points
+    values: Array  # at its sample points
+    errors: Array
     exempt: Array  # whether each may be left out
     local: float  # the largest error that arises in the cell
     carried: float  # the largest that comes from elsewhere
     facet_error: float  # what the facets may move a prescribed value by
     decay: float  # of the gradient's coefficients, from one degree to the next
     bends: Array  # (d, d) the squared slopes of the gradient's error
+    swings: Array  # (d, d) the same of the error that arises in the cell
 
 
 def stress(element: Element, gradient: Array) -> Array:
@@ -80,43 +88,50 @@ def read_cell(
     change[:, : lower.gradient.shape[1]] -= lower.gradient
     step[: len(lower.values)] -= lower.values
     missed, r = _strains(element, change), change.shape[1]
-    jumps = dot(full.jumps, full.jumps)
     energy = float(np.vdot(flux, full.gradient)) + _other_energy(element, full.values)
-    unmet = _unmet(body, element, samples, full, flux)
-    defect = float(np.vdot(missed, missed) + full.penalties @ jumps) + unmet.energy
-    defect += _other_energy(element, step) + element.coefficient_misfit * energy
+    unmet = _unmet(body, element, samples, (full, lower), flux)
+    jumps = float(full.penalties @ dot(full.jumps, full.jumps))
+    defect = _DIFFERENCE_WEIGHT * (float(np.vdot(missed, missed)) + _other_energy(element, step))
+    defect += _RESIDUAL_WEIGHT * (jumps + unmet.energy) + element.coefficient_misfit * energy
+    decay = _decay(_strains(element, full.gradient), basis.order - 1, d)
 
-    table = basis.at(samples.points)
-    carried = table[:, : d + 1] @ step[: d + 1]
-    own = table[:, d + 1 :] @ step[d + 1 :]
-    radii = body.exempt_radii[cell.creases]
     singular = bool(body.creases.singular[cell.creases].any())
-    errors, arising = length(carried + own * (_SINGULAR_FACTOR if singular else 1.0)), length(own)
-    exempt, misses = np.zeros(len(errors), bool), unmet.misses
-    if singular and np.median(2 * cell.frame.half) <= _EXEMPT_WIDTH * radii.max():
-        exempt = near_creases(body, cell, samples.points)
-        misses = misses[~near_creases(body, cell, samples.checks)]
-    floor = max(_MISS_FACTOR * float(misses.max(initial=0.0)), 0.0)
-    if not singular and len(jumps):
+    factor = float(np.clip(_PER_DECAY * decay, *_SMOOTH_FACTORS))
+    if singular:
+        factor = max(_SINGULAR_PER_ORDER * basis.order, 1.0)
+        defect *= factor
+    table = basis.at(samples.points)
+    carried, own = table[:, : d + 1] @ step[: d + 1], table[:, d + 1 :] @ step[d + 1 :]
+    exempt, misses = np.zeros(len(table), bool), unmet.misses
+    if len(edges := _exempting(body, cell)):
+        exempt = _within_radii(body, edges, samples.points)
+        misses = misses[~_within_radii(body, edges, samples.checks)]
+    miss, miss_before = misses.max(axis=0, initial=0.0)
+    floor, arising = _MISS_FACTOR * miss, factor * float(length(own)[~exempt].max(initial=0.0))
+    if floor > arising:  # what neither order can follow is not in their coefficients
+        decay = max(decay, miss / max(miss_before, 1e-300))
+    if not singular:
         # The faces' penalties sum to about μ p² times their area over the width.
-        across = full.penalties @ jumps / (element.moduli[0] * basis.order**2 * basis.volume)
-        floor = max(floor, _JUMP_FACTOR * np.sqrt(across / (cell.frame.half**-2.0).sum() * 2))
-    local = max(
-        float(arising[~exempt].max(initial=0.0)) * (_SINGULAR_FACTOR if singular else 1.0), floor
-    )
+        penalty = (
+            element.moduli[0] * basis.order**2 * basis.volume * (cell.frame.half**-2).sum() / 2
+        )
+        floor = max(floor, _JUMP_FACTOR * np.sqrt(jumps / penalty))
 
-    slopes = (basis.gradient[:, :r, :r] @ missed).reshape(d, -1)
+    bends = (basis.gradient[:, :r, :r] @ missed).reshape(d, -1)
+    swings = (basis.gradient[:, :, d + 1 :] @ step[d + 1 :]).reshape(d, -1)
     return Reading(
-        energy,
-        defect,
-        unmet.faceting,
-        np.maximum(errors, floor),
-        exempt,
-        local,
-        float(length(carried).max(initial=0.0)),
-        unmet.facet_error,
-        _decay(_strains(element, full.gradient), basis.order - 1, d),
-        slopes @ slopes.T,
+        energy=energy,
+        defect=defect,
+        faceting=unmet.faceting,
+        values=table @ full.values,
+        errors=np.maximum(factor * length(carried + own), floor),
+        exempt=exempt,
+        local=max(arising, floor),
+        carried=factor * float(length(carried)[~exempt].max(initial=0.0)),
+        facet_error=unmet.facet_error,
+        decay=decay,
+        bends=bends @ bends.T,
+        swings=swings @ swings.T,
     )
 
 
@@ -136,20 +151,23 @@ def _decay(strains: Array, degree: int, dimension: int) -> float:
 
 class _Unmet(NamedTuple):
     energy: float
-    misses: Array  # of the prescribed values, at the checks
+    misses: Array  # (checks, 2) of the prescribed values, at both orders
     faceting: float
     facet_error: float
 
 
-def _unmet(body: Body, element: Element, samples: Samples, full: Local, flux: Array) -> _Unmet:
+def _unmet(
+    body: Body, element: Element, samples: Samples, solutions: tuple[Local, Local], flux: Array
+) -> _Unmet:
     """What is left of the boundary conditions. A gap or a hole that a cell ignores shows here."""
     facets, areas, basis = samples.check_facets, samples.check_areas, element.basis
+    full, lower = solutions
     if not len(facets):
-        return _Unmet(0.0, np.zeros(0), 0.0, 0.0)
+        return _Unmet(0.0, np.zeros((0, 2)), 0.0, 0.0)
     table, normals, r = basis.at(samples.checks), body.normals[facets], flux.shape[1]
     stresses = table[:, :r] @ flux
     tractions = (stresses * normals.T[..., None]).sum(axis=0)
-    misses, held, loads = np.zeros(len(facets)), np.zeros(len(facets), bool), np.zeros(len(facets))
+    misses, held = np.zeros((len(facets), 2)), np.zeros(len(facets), bool)
     for index in {patch.condition for patch in element.patches}:
         rows = np.flatnonzero(body.boundary.conditions[facets] == index)
         if len(rows):
@@ -159,7 +177,8 @@ def _unmet(body: Body, element: Element, samples: Samples, full: Local, flux: Ar
             )
             left = tractions[rows] + given.exchange[:, None] * values - given.loads
             tractions[rows] = left - (given.projectors @ left[..., None])[..., 0]
-            misses[rows] = length((given.projectors @ (values - given.values)[..., None])[..., 0])
+            both = np.stack([values, table[rows, : len(lower.values)] @ lower.values], axis=1)
+            misses[rows] = length((both - given.values[:, None]) @ given.projectors)
             held[rows] = body.problem.conditions[index].holds
     widths = np.minimum(basis.frame.widths(normals), 6 * basis.volume / areas.sum())
     energy = float((areas * widths) @ dot(tractions, tractions)) / (
@@ -174,13 +193,18 @@ def _unmet(body: Body, element: Element, samples: Samples, full: Local, flux: Ar
     return _Unmet(energy, misses, faceting, float((sags * slopes)[held].max(initial=0.0)))
 
 
-def near_creases(body: Body, cell: Cell, points: Array) -> Array:
-    """Whether each point is so near a singular edge of the cell that its error may be left out."""
-    radii, near = body.exempt_radii[cell.creases], np.zeros(len(points), bool)
-    rows = np.flatnonzero(radii)
-    rows = rows[:: 1 + len(rows) * len(points) // 2**18]
-    starts, ends = body.crease_ends[cell.creases[rows]].swapaxes(0, 1)
+def _exempting(body: Body, cell: Cell) -> Array:
+    """The creases beside which the cell may leave out points."""
+    rows, lower, upper = body.exempt_boxes
+    low, high = cell.frame.bounds()
+    rows = rows[((lower <= high) & (upper >= low)).all(axis=1)]
+    return rows[cell.across <= _EXEMPT_WIDTH * body.exempt_radii[rows]]
+
+
+def _within_radii(body: Body, creases: Array, points: Array) -> Array:
+    """Whether each point is so near one of the creases that its error may be left out."""
+    creases = creases[:: 1 + len(creases) * len(points) // 2**17]
+    starts, ends = body.crease_ends[creases].swapaxes(0, 1)
     offsets, spans = points[:, None] - starts, ends - starts
     shares = np.clip(dot(offsets, spans) / dot(spans, spans), 0, 1)
-    near |= (length(offsets - shares[..., None] * spans) < radii[rows]).any(axis=1)
-    return near
+    return (length(offsets - shares[..., None] * spans) < body.exempt_radii[creases]).any(axis=1)

@@ -18,6 +18,7 @@ from hpdist.parallel.team import Team
 
 # A face that fills less of its box than this is turned to its own principal axes.
 _ASKEW = 0.3
+_SLENDER = 4.1
 
 
 class Cap(NamedTuple):
@@ -43,6 +44,7 @@ class Face:
     points: Array  # (n, d)
     weights: Array  # (n, m): ∫ f ψ = f(points) @ weights, for any f up to `degree`
     owner: int
+    slender: bool  # along the axis of the first polynomial of each degree
     number: int = 0  # among the owner's faces
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
 
@@ -110,6 +112,9 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
         box = _principal(corners, sizes)
     if area <= 4 * reach * (2 * box.half.max()) ** (k - 1):
         return None
+    if k == 2 and box.half[1] > box.half[0]:
+        box = Frame(box.center, box.axes[::-1], box.half[::-1])
+    slender = k == 2 and bool(box.half[0] > _SLENDER * box.half[1])
     points, weights = _transform(degree, k)
     if area > (1 - 1e-13) * box.volume:
         weights = weights * np.sqrt(area * polynomials.norms(degree, k))
@@ -118,7 +123,9 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
         cube = polynomials.moments(spots, (shares * sizes[owners])[None], 2 * degree)[0]
         gram = polynomials.products(cube, degree, degree, k)
         weights = weights @ polynomials.cholesky(gram, box.volume * polynomials.norms(degree, k))[0]
-    return Face(lower.normal, degree, lower.plane.place(box.place(points)), weights, lower.rank)
+    return Face(
+        lower.normal, degree, lower.plane.place(box.place(points)), weights, lower.rank, slender
+    )
 
 
 def _principal(corners: Array, sizes: Array) -> Frame:

@@ -9,11 +9,13 @@ from hpdist.cells.cuts import Options, halving, marks
 from hpdist.cells.frames import completed
 
 # Each cut leaves between these shares of the way from the crease on its side.
-_STEP = (0.15, 0.3)
+_STEP = (0.2, 0.38)
 # A fillet acts as a sharp edge on a cell that is this many radii across.
 _RADII = 4.0
 # Axes are cut together if the room beside the creases is at least this share of the largest.
 _TOGETHER = 0.4
+# Lengths are alike if the shorter is this share of the longer.
+_ALIKE = 0.7
 # Creases are parallel if one direction has this share of their squared tangents; and they are
 # along an axis if their cosine with it is above this.
 _PARALLEL, _ALONG = 0.9, np.cos(np.radians(8.0))
@@ -23,8 +25,7 @@ def rough_creases(body: Body, cell: Cell) -> Array:
     """The rows of the cell's creases that are sharp on its scale."""
     if not len(cell.creases):
         return cell.creases
-    across = 2 * np.sort(cell.frame.half)[cell.dimension - 2 + (cell.dimension == 2)]
-    return np.flatnonzero(_RADII * body.creases.radii[cell.creases] < across)
+    return np.flatnonzero(_RADII * body.creases.radii[cell.creases] < cell.across)
 
 
 def aligned(body: Body, cell: Cell, rows: Array) -> Cell:
@@ -52,19 +53,20 @@ def toward_creases(body: Body, cell: Cell, rows: Array) -> dict[int, Options]:
     # A crease that runs askew or bends takes up two axes, and only halving them narrows it down.
     taken = np.flatnonzero(sizes < half)
     if len(taken) > 1:
-        sizes[taken] = np.minimum(2 * half[taken], np.sort(2 * half[taken])[-2])
+        second, longest = np.sort(half[taken])[-2:]
+        sizes[taken] = 2 * second * (half[taken] > _ALIKE * longest)
     radius, cuts = float(body.creases.radii[cell.creases[rows]].min()), {}
     for axis in np.flatnonzero(sizes >= (_TOGETHER + 1e-6) * sizes.max()).tolist():
         (start, end), low, high = rooms[axis], lows[axis].min(), highs[axis].max()
         if len(taken) > 1 and axis in taken:
-            cuts[axis] = halving(cell, axis)
+            cuts[axis] = halving(body, cell, axis)
         elif start > -1 and end < 1:  # between two creases
             cuts[axis] = marks(cell, axis, (2 * start + end) / 3, (start + 2 * end) / 3)
         elif high - low < 1e-3 and abs(low) < 0.9:  # through a straight one
             normal = cell.frame.axes[axis]
             cuts[axis] = [
                 (normal, float(np.median(cell.crease_ends[rows] @ normal))),
-                *halving(cell, axis),
+                *halving(body, cell, axis),
             ]
         else:
             edge, room = (start, end - start) if end == 1 else (end, start - end)

@@ -1,5 +1,6 @@
 """A pass's cells and faces on each rank, and the numbers of their unknowns."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,9 +22,21 @@ _OVERHEAD, _PER_FACET = 1.0, 2e-3
 
 
 def modes(face: Face, level: int) -> int:
-    """How many polynomials a face has on a level. Below degree 1 a solid could turn in them."""
-    degree = 1 if level == COARSE else max(face.degree - 1 - level, 1)
-    return polynomials.count(degree, len(face.normal) - 1)
+    """How many polynomials a face has on a level."""
+    return _modes(face.degree, len(face.normal), face.slender)[level]
+
+
+@functools.cache
+def _modes(order: int, dimension: int, slender: bool) -> tuple[int, ...]:
+    """Up to one degree less than the order, but at least linear, or a solid could turn in them.
+
+    A slender face also has the next one along its length. Nothing else would hold that polynomial
+    in a slender cell.
+    """
+    orders = [order, order - 1, 1]
+    return tuple(
+        polynomials.count(max(p - 1, 1), dimension - 1) + (slender and p > 1) for p in orders
+    )
 
 
 def cell_cost(cell: Cell, components: int) -> float:

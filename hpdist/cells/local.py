@@ -18,7 +18,7 @@ from hpdist.cells.patches import Patch
 
 # Prescribed boundary has this many times the penalty of a face. Any positive one is stable; a
 # larger one keeps closer to the prescribed values, but stiffens a cell with a curved support.
-HOLD = 8.0
+HOLD = 3.0
 
 
 class Traces(NamedTuple):
@@ -26,6 +26,7 @@ class Traces(NamedTuple):
 
     integrals: Array  # (q, M) ∫ φ ψ
     normals: Array  # (M, d) outward
+    normal: Array  # (d, r, q) Σ ∫ n φ φ over the faces
     widths: Array  # (M,) of the cell, across the face
     links: list[Link]
 
@@ -33,23 +34,19 @@ class Traces(NamedTuple):
     def of(cls, element: Element, links: list[Link]) -> "Traces":
         """On the faces that a cell is linked to."""
         basis = element.basis
-        if not links:
-            return cls(
-                np.empty((len(element.load), 0)), np.empty((0, basis.dimension)), np.empty(0), []
-            )
-        table = polynomials.values(
-            basis.frame.local(np.vstack([f.points for f, _ in links])), basis.order
-        ).T
-        blocks, start = [], 0
+        d, spots = basis.dimension, [face.points for face, _ in links]
+        local = basis.frame.local(np.concatenate([np.empty((0, d)), *spots]))
+        table = polynomials.values(local, basis.order)
+        blocks, start = [np.empty((0, table.shape[1]))], 0
         for face, _ in links:
-            blocks.append(table[:, start : start + len(face.points)] @ face.weights)
+            blocks.append(face.weights.T @ table[start : start + len(face.points)])
             start += len(face.points)
-        normals = np.array([sign * face.normal for face, sign in links])
-        counts = [block.shape[1] for block in blocks]
-        widths = np.repeat(basis.frame.widths(normals), counts)
-        return cls(
-            basis.legendre.T @ np.hstack(blocks), np.repeat(normals, counts, axis=0), widths, links
-        )
+        integrals = basis.legendre.T @ np.concatenate(blocks).T
+        normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
+        normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
+        r = basis.size(basis.order - 1)
+        normal = np.array([(integrals[:r] * along) @ integrals.T for along in normals.T])
+        return cls(integrals, normals, normal, basis.frame.widths(normals), links)
 
     def columns(self, level: int) -> Array:
         """Those of the polynomials that the faces have on a level."""
@@ -76,12 +73,14 @@ class Condensed:
         basis, self._element = element.basis, element
         order = basis.order - level
         q, r, active = basis.size(order), basis.size(order - 1), traces.columns(level)
-        self._trace, self._normals = traces.integrals[:q, active], traces.normals[active].T
+        self._trace, self._normals = (
+            traces.integrals[:q].take(active, axis=1),
+            traces.normals[active].T.copy(),
+        )
         self._stiffness = element.moduli[0] * order**2
         self._penalties = self._stiffness / traces.widths[active]
-        lifted = traces.integrals[:r] * traces.normals.T[:, None]
         # G = (own − held) u + (the faces' part) û + given.
-        self._own = basis.gradient[:, :r, :q] - lifted @ traces.integrals[:q].T
+        self._own = basis.gradient[:, :r, :q] - traces.normal[:, :r, :q]
         self._given = np.zeros((basis.dimension, r, element.components))
         self._partial: list[tuple[Array, Array]] = []
         for patch in element.patches:
@@ -127,7 +126,8 @@ class Condensed:
         for patch in element.patches:
             load += self._pull(patch)
             for matrix, block in self._restraints(patch):
-                own += np.kron(block, matrix)
+                for i, j in zip(*np.nonzero(matrix), strict=True):
+                    own[i::c, j::c] += matrix[i, j] * block
         for k in range(c):
             own[k::c, k::c] += scalar
             mixed[k::c, k::c] -= tied
@@ -174,5 +174,5 @@ class Condensed:
         for matrix, block in self._restraints(patch):
             force = force - block @ local.values @ matrix
         for hold in patch.holds:
-            force = force + (hold.normal[:, :q, :r] @ flux).sum(axis=0) @ hold.matrix
+            force = force + (hold.normal[:, :r, :q].swapaxes(1, 2) @ flux).sum(axis=0) @ hold.matrix
         return force

@@ -7,18 +7,19 @@ import numpy as np
 from hpdist.arrays import Array, length
 from hpdist.cells.element import Element
 from hpdist.cells.estimate import Reading
+from hpdist.cells.layout import Layout
 from hpdist.cells.local import Local
-from hpdist.parallel.team import Team
+from hpdist.cells.samples import samples_of
 
-# The share of the energy by which two orders differ, times this, bounded the error of the
-# deflection in all trials.
-_ENERGY_FACTOR = 1.0
 # A solution counts as deformed throughout once this share of it is no rigid motion.
 _DEFORMED = 0.1
 
 # Per cell: its part of the errors that travel, and the error that stays in it, both relative to
-# the largest value; and `Reading`'s decay and bends.
-MARK = np.dtype([("share", float), ("local", float), ("decay", float), ("bends", float, (3, 3))])
+# the largest value; and `Reading`'s decay, bends and swings.
+MARK = np.dtype(
+    [(name, float) for name in ("share", "local", "decay")]
+    + [(name, float, (3, 3)) for name in ("bends", "swings")]
+)
 
 
 class Estimate(NamedTuple):
@@ -33,25 +34,26 @@ class Estimate(NamedTuple):
 
 
 def combine(
-    team: Team,
-    elements: list[Element],
-    solutions: list[Local],
-    readings: list[Reading],
-    points: list[Array],
-    values: list[Array],
+    layout: Layout, elements: list[Element], solutions: list[Local], readings: list[Reading]
 ) -> Estimate:
-    """`points` and `values` are each cell's samples. Collective."""
+    """Collective."""
+    team, values = layout.team, [reading.values for reading in readings]
     scale = team.max(max((float(length(own).max()) for own in values), default=0.0)) or 1.0
-    deformation = _deformation(team, elements, solutions, points, values)
+    mean, turn, center = rigid_motion(layout, elements, solutions)
+    rest = (
+        float(length(own - mean - (samples_of(layout.body, cell).points - center) @ turn).max())
+        for cell, own in zip(layout.cells, values, strict=True)
+    )
+    deformation = team.max(max(rest, default=0.0))
     energy = team.sum(float(sum(reading.energy for reading in readings)))
     weight = min(deformation / scale / _DEFORMED, 1.0) / max(energy, 1e-300)
     marks = np.zeros(len(readings), MARK)
     for mark, reading, element in zip(marks, readings, elements, strict=True):
         d = len(reading.bends)
-        mark["share"] = weight * (_ENERGY_FACTOR * reading.defect + element.misplaced * deformation)
+        mark["share"] = weight * (reading.defect + element.misplaced * deformation)
         mark["local"], mark["decay"] = reading.local / scale, reading.decay
-        mark["bends"][:d, :d] = reading.bends
-    # Both orders may be off alike where all is motion; they cannot differ by more than they show.
+        mark["bends"][:d, :d], mark["swings"][:d, :d] = reading.bends, reading.swings
+    # A soft part may move far on little energy. The shares then make up what the orders show.
     travelling = team.sum(float(marks["share"].sum()))
     carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
     marks["share"] *= max(carried / max(travelling, 1e-300), 1.0)
@@ -69,9 +71,10 @@ def combine(
 
 
 def rigid_motion(
-    team: Team, elements: list[Element], solutions: list[Local], d: int, c: int
+    layout: Layout, elements: list[Element], solutions: list[Local]
 ) -> tuple[Array, Array, Array]:
     """The mean value, the mean turn as a (d, c) gradient, and the place that both refer to."""
+    team, d, c = layout.team, layout.body.dimension, layout.body.problem.components
     sums = np.zeros(1 + d + c + d * c)
     for element, local in zip(elements, solutions, strict=True):
         basis = element.basis
@@ -84,19 +87,3 @@ def rigid_motion(
     center, mean, slope = np.split(sums[1:] / sums[0], [d, d + c])
     slope = slope.reshape(d, c)
     return mean, (slope - slope.T) / 2 if c == d else 0 * slope, center
-
-
-def _deformation(
-    team: Team,
-    elements: list[Element],
-    solutions: list[Local],
-    points: list[Array],
-    values: list[Array],
-) -> float:
-    """The largest value, less the mean rigid motion."""
-    d, c = team.max(np.array([points[0].shape[1], values[0].shape[1]] if points else [0, 0]))
-    mean, turn, center = rigid_motion(team, elements, solutions, d, c)
-    rest = (
-        length(v - mean - (x - center) @ turn).max() for x, v in zip(points, values, strict=True)
-    )
-    return float(team.max(float(max(rest, default=0.0))))

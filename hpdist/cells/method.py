@@ -29,7 +29,10 @@ from hpdist.survey.boundary import facet_angle
 from hpdist.survey.checks import inspect_boundary
 from hpdist.survey.loads import survey_data
 
-_HIGHEST_ORDER = {2: 10, 3: 7}
+# By dimension; in 3D one more for each digit asked for beyond four.
+_HIGHEST_ORDER = {2: 10, 3: 6}
+# A first pass starts an order higher if it has at most so many cells, times the components.
+_FEW_CELLS = 200
 # Facets are made finer once they account for this share of the tolerance, so as to leave a third of it.
 _FACETING = 0.25
 # The linear solver's relative residual, as a share of the tolerance; and its bounds.
@@ -46,7 +49,11 @@ class Cells(Method[Solution, CellsPass]):
 
     def __init__(self, team: Team, case: Case) -> None:
         self.team, self.case, self.settings = team, case, case.adapt
-        problem, usual = case.problem, range(2, _HIGHEST_ORDER[case.problem.dimension] + 1)
+        problem, digits = case.problem, -np.log10(self.settings.tolerance)
+        highest = _HIGHEST_ORDER[problem.dimension] + (problem.dimension == 3) * np.clip(
+            digits - 4, 0, 2
+        )
+        usual = range(2, int(highest) + 1)
         self.orders = np.unique(self.settings.orders or usual)
         with team.agreeing():
             self.body = Body(problem, facet_angle(self.settings.tolerance))
@@ -58,9 +65,10 @@ class Cells(Method[Solution, CellsPass]):
         self._layout: Layout | None = None
         self._resolved = True
 
-    def first_order(self) -> int:
-        """The user's. Below 4, the order that gauges the error is too stiff in bending."""
-        wanted = max(4.0, -np.log10(self.settings.tolerance) - 1)
+    def _first_order(self, cells: int) -> int:
+        """Below 4, the order that gauges the error is too stiff in bending. 5 spares a pass."""
+        few = cells * self.case.problem.components <= _FEW_CELLS
+        wanted = max(4.0 + few, -np.log10(self.settings.tolerance) - 1)
         return self.case.discretization.order or int(
             self.orders[np.abs(self.orders - wanted).argmin()]
         )
@@ -77,8 +85,9 @@ class Cells(Method[Solution, CellsPass]):
             layout = self._next(previous, history[-1], watch)
         self._layout, team, c = layout, self.team, self.case.problem.components
         cost = team.sum(float(sum(cell_cost(cell, c) for cell in layout.cells)))
+        order = team.max(max((cell.order for cell in layout.cells), default=0))
         description = (
-            f"{team.sum(len(layout.cells)):,} cells of order {self.first_order()}; "
+            f"{team.sum(len(layout.cells)):,} cells of order {order}; "
             f"{layout.totals[FULL] * c:,} unknowns"
         )
         return Preview(cost, description, self.budget.bytes_for(layout), self.budget.room())
@@ -93,10 +102,13 @@ class Cells(Method[Solution, CellsPass]):
 
     def _first(self, watch: Stopwatch) -> Layout:
         seeding = Seeding(self.body, self._cones, self.settings.max_spacing or np.inf, self._finest)
-        order = self.first_order()
+        order = self._first_order(0)
         with self.budget.refusing_first(self.body, order) as limit:
             with watch.phase("nodes"):
                 cells = seeding.cells(self.team, order, limit, watch)
+            order = self._first_order(self.team.sum(len(cells)))
+            for cell in cells:
+                cell.order = order
             self._resolved, layout = seeding.resolved, self._laid_out(cells, watch)
             self.budget.check(layout, first=True)
         return layout

@@ -66,7 +66,7 @@ def solve_pass(
         on_faces, effort = system.solve(strategy)
     with watch.phase("estimate"):
         solutions: list[Local] = []
-        readings, points, values = [], [], []
+        readings = []
         for batch in in_batches(layout, watch):
             with team.agreeing():
                 for i in batch:
@@ -76,9 +76,7 @@ def solve_pass(
                     samples = samples_of(body, cells[i])
                     readings.append(read_cell(body, cells[i], elements[i], samples, full, lower))
                     solutions.append(full)
-                    points.append(samples.points)
-                    values.append(elements[i].basis.at(samples.points) @ full.values)
-        estimate = combine(team, elements, solutions, readings, points, values)
+        estimate = combine(layout, elements, solutions, readings)
         with team.agreeing():
             solution = as_solution(layout, elements, solutions, estimate)
         record = _record(case, layout, estimate, effort)

@@ -24,7 +24,7 @@ class Hold(NamedTuple):
     """One term of the projector D on what is prescribed: a constant matrix times a weight s."""
 
     matrix: Array  # (c, c)
-    normal: Array  # (d, q, q) ∫ s n φ φ
+    normal: Array  # (d, r, q) ∫ s n φ φ
     penalty: Array  # (q, q) ∫ s φ φ / width
 
 
@@ -91,7 +91,9 @@ def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) ->
         columns = np.vstack([shares * vectors[owners].T, across])
         for matrix, factor in _terms(condition, given.projectors):
             integrals = basis.weighed(polynomials.moments(local, factor * columns, 2 * p))
-            patch.holds.append(Hold(matrix, integrals[:-1], integrals[-1]))
+            patch.holds.append(
+                Hold(matrix, integrals[:-1, : basis.size(p - 1)].copy(), integrals[-1].copy())
+            )
         held = (given.projectors @ given.values[..., None])[..., 0]
         if held.any():
             tested = basis.tested(local, (columns[:, None] * held.T).reshape(-1, len(local)))

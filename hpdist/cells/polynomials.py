@@ -150,9 +150,9 @@ def listed(cubes: Array, degree: int, dimension: int) -> Array:
 
 @kernel
 def _products(cube: Array, first: Array, second: Array, table: Array) -> Array:
-    found = np.empty((len(first), len(second)))
+    found, square = np.empty((len(first), len(second))), len(first) == len(second)
     for i in range(len(first)):
-        for j in range(len(second)):
+        for j in range(i + 1 if square else len(second)):
             a, b, c = first[i, 0], first[i, 1], first[i, 2]
             x, y, z, total = second[j, 0], second[j, 1], second[j, 2], 0.0
             for r in range(min(a, x) + 1):
@@ -162,6 +162,8 @@ def _products(cube: Array, first: Array, second: Array, table: Array) -> Array:
                         moment = cube[a + x - 2 * r, b + y - 2 * s, c + z - 2 * t]
                         total += factor * table[c, z, t] * moment
             found[i, j] = total
+            if square:
+                found[j, i] = total
     return found
 
 

@@ -18,17 +18,30 @@ _BOLDEST = {2: 100.0, 3: 12.0}
 # A round of cuts toward a crease divides the energy of the error by about this.
 _GAIN_PER_ROUND, _MOST_ROUNDS = 5.0, {2: 7, 3: 3}
 # One more order costs about as much as one cut, and does better below this decay.
-_SMOOTH = 0.45
+_SMOOTH = 0.6
 # A face is cut along if it covers this share of a cell's section.
 _NOTABLE_FACE = 0.02
+# An axis is halved if it has this share of the largest part in the error. The share falls with this
+# power of the gain that is asked for, down to one that is negligible.
+_ONLY, _WIDENING, _NEGLIGIBLE = 0.7, 0.25, 0.13
+# Along a needle the highest polynomials are hardly held, so one this slender is halved.
+_SLENDER = 64.0
+# Beside a crease it is trusted only below this one.
+_ROUGH_DECAY = 0.15
+# The most orders that a cell gains at once; and the gain beyond which it gets one with its cuts.
+_MOST_STEPS, _BOTH = {2: 3, 3: 2}, 30.0
+# Local errors yield more slowly than the energy's model says, so they count with this power.
+_LOCAL_POWER = 2.5
+# A cell is bent along an axis if its chords there are on average under this share of its box.
+_BENT = 0.6
 # Thresholds are taken from a ladder, so that cells with equal errors are treated alike.
 _LADDER = 2.0 ** (-np.arange(200) / 3)
 
 
 def excesses(team: Team, marks: Array, tolerance: float, dimension: int, caution: float) -> Array:
-    """The factor by which the energy of each cell's error should fall. Collective.
+    """(N, 2) the factors by which each cell's share, and its local error as an energy, should fall.
 
-    `caution` above 1 marks fewer cells.
+    `caution` above 1 marks fewer cells. Collective.
     """
     shares, boldest = marks["share"], _BOLDEST[dimension]
     total, worst = team.sum(float(shares.sum())), team.largest(marks["local"])
@@ -45,7 +58,7 @@ def excesses(team: Team, marks: Array, tolerance: float, dimension: int, caution
         if total > goal
         else np.inf
     )
-    return np.maximum(shares / level, (marks["local"] / goal) ** 2) / caution
+    return np.column_stack([shares / level, (marks["local"] / goal) ** _LOCAL_POWER]) / caution
 
 
 class Refiner:
@@ -54,50 +67,56 @@ class Refiner:
     def __init__(self, body: Body, orders: Array, finest: float) -> None:
         self._body, self._orders, self._finest = body, orders, finest
 
-    def refined(self, cell: Cell, mark: Array, excess: float) -> list[Cell]:
+    def refined(self, cell: Cell, mark: Array, factors: Array) -> list[Cell]:
         """What takes the cell's place. The cell itself is not changed."""
+        excess = float(factors.max())
         if excess <= 1:
             return [cell]
         body, d = self._body, cell.dimension
-        bends = mark["bends"][:d, :d]
-        rough = len(rough_creases(body, cell)) > 0
-        order = self._higher(cell.order, float(mark["decay"]), excess)
-        pieces = [cell]
-        if rough and mark["decay"] > _SMOOTH / 3:
-            rounds = int(
-                np.clip(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND)), 1, _MOST_ROUNDS[d])
-            )
-            pieces = self._graded(cell, bends, rounds)
-        elif order == cell.order or mark["decay"] > _SMOOTH:
-            pieces = cut_all(body, cell, self._halvings(cell, bends, excess).values())
-        if len(pieces) > 1:
-            return [piece for whole in pieces for piece in opened(body, whole)]
-        raised = copy.copy(cell)
-        raised.order, raised.memory = order, dict(cell.memory)
-        return [raised if order != cell.order else cell]
-
-    def _higher(self, order: int, decay: float, excess: float) -> int:
-        """The lowest allowed order that should do, at most two steps up."""
+        bends = mark["bends" if factors[0] >= factors[1] else "swings"][:d, :d]
+        decay, rough = float(mark["decay"]), len(rough_creases(body, cell)) > 0
+        # How many more orders it would take, going by the last ones.
         steps = np.log(excess) / (-2 * np.log(np.clip(decay, 0.02, 0.9)))
-        higher = self._orders[self._orders > order][: 4 - self._body.dimension]
-        return (
-            int(higher[min(np.searchsorted(higher, order + steps), len(higher) - 1)])
-            if len(higher)
-            else order
-        )
+        higher = self._orders[self._orders > cell.order][: _MOST_STEPS[d]]
+        enough = higher[higher >= cell.order + steps]
+        pieces, order = [cell], cell.order
+        if rough and decay > _ROUGH_DECAY:
+            rounds = int(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND)))
+            pieces = self._graded(cell, bends, min(rounds, _MOST_ROUNDS[d]))
+        elif decay > _SMOOTH or not len(enough):
+            pieces = cut_all(body, cell, self._halvings(cell, bends, excess).values())
+            if decay < _SMOOTH and len(higher) and excess > _BOTH:
+                order = int(higher[0])
+        if len(pieces) > 1:
+            pieces = [piece for whole in pieces for piece in opened(body, whole)]
+        elif len(higher):
+            order = int(enough[0] if len(enough) else higher[-1])
+            pieces = [copy.copy(cell)]
+            pieces[0].memory = dict(cell.memory)
+        for piece in pieces:
+            piece.order = order
+        return pieces
 
     def _weights(self, cell: Cell, bends: Array) -> Array:
         """Each axis's part in the error, relative to the largest; 0 if it is too short to cut."""
         axes, half = cell.frame.axes, cell.frame.half
         weights = ((axes @ bends) * axes).sum(axis=1) * half**2
         weights = weights / weights.max() if weights.max() > 0 else half / half.max()
+        # A cut along a bent wall would shave it. The same error calls for one across it.
+        shadows = np.abs(cell.solid.area_vectors @ axes.T).sum(axis=0)
+        bent = np.flatnonzero(cell.solid.volume < _BENT * shadows * half)
+        if len(bent) > 1:
+            flat = half[bent] < _BENT * half[bent].max()
+            weights[bent] = np.where(
+                flat, 0.0, np.maximum(weights[bent], weights[bent[flat]].max(initial=0))
+            )
         return weights * (half >= self._finest)
 
     def _halvings(self, cell: Cell, bends: Array, excess: float) -> dict[int, Options]:
         """Across the axes that matter: the more is asked for, the more do."""
         weights = self._weights(cell, bends)
-        axes = np.flatnonzero(weights > max(0.7 / excess**0.5, 0.13) * weights.max())
-        return {axis: halving(cell, axis) for axis in axes.tolist()}
+        axes = np.flatnonzero(weights > max(_ONLY / excess**_WIDENING, _NEGLIGIBLE) * weights.max())
+        return {axis: halving(self._body, cell, axis) for axis in axes.tolist()}
 
     def _graded(self, cell: Cell, bends: Array | None, rounds: int) -> list[Cell]:
         body = self._body
@@ -111,11 +130,16 @@ class Refiner:
         turned = aligned(body, cell, rows)
         cuts = toward_creases(body, turned, rows)
         if bends is not None:
+            weights = self._weights(turned, bends)
+            cuts = {axis: own for axis, own in cuts.items() if weights[axis] > 0}
             cuts = self._halvings(turned, bends, 1.0) | cuts
+        if turned.frame.half.max() > _SLENDER * turned.across / 2:
+            longest = int(turned.frame.half.argmax())
+            cuts = {longest: halving(self._body, turned, longest)} | cuts
         allowed = [
             options for axis, options in cuts.items() if turned.frame.half[axis] >= self._finest
         ]
-        pieces = cut_all(body, turned, allowed)
+        pieces = cut_all(body, turned, allowed, (lambda piece: len(rough_creases(body, piece)) > 0))
         if len(pieces) == 1:
             return [cell]
         return [piece for whole in pieces for piece in self._graded(whole, None, rounds - 1)]

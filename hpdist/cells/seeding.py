@@ -64,7 +64,9 @@ class Seeding:
         if gap is not None and len(pieces := cut(body, cell, through_gap(body, cell, gap))) > 1:
             return pieces
         if narrow or lengths.max() > (1 + 1e-9) * self._coarsest:
-            return cut(body, cell, halving(cell, int(np.argmax(lengths > 0.999 * lengths.max()))))
+            return cut(
+                body, cell, halving(body, cell, int(np.argmax(lengths > 0.999 * lengths.max())))
+            )
         return [cell]
 
     def _allowed(self, cell: Cell) -> float:

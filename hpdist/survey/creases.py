@@ -51,13 +51,27 @@ def find_creases(boundary: FacetedBoundary) -> Creases:
 
 
 def _radii(boundary: FacetedBoundary) -> Array:
-    """The radius of the concave curve that each hinge is a step of; else ∞."""
-    hinges = boundary.hinges
-    labels = hinges.flats[0]
-    bent = (hinges.turns > 0) & np.not_equal(*labels[hinges.sides].T)
-    widths = (np.bincount(labels, boundary.facets.areas)[labels[hinges.sides]]).min(axis=1)
-    widths = np.minimum(widths / np.maximum(hinges.lengths, 1e-300), hinges.depths.max(axis=1))
-    return np.where(bent, widths / np.maximum(hinges.turns, 1e-300), np.inf)
+    """The length on which the solution changes beside each hinge, if the boundary sets one; else ∞.
+
+    That is the radius of a concave curve. Where values are prescribed it is that of a convex one
+    too, and at a convex edge half the width of the narrower face, such as a thin wall's rim.
+    """
+    hinges, areas = boundary.hinges, boundary.facets.areas
+    flats, sides = hinges.flats[0], hinges.sides
+    holds = np.array([condition.pinned for condition in boundary.problem.conditions])
+    held = holds[boundary.conditions[sides]].all(axis=1)
+    bent = ((hinges.turns > 0) | held) & np.not_equal(*flats[sides].T)
+    steps = np.bincount(flats, areas)[flats[sides]].min(axis=1) / np.maximum(hinges.lengths, 1e-300)
+    steps = np.minimum(steps, hinges.depths.max(axis=1))
+    radii = np.where(bent, steps / np.maximum(np.abs(hinges.turns), 1e-300), np.inf)
+    if (rims := held & hinges.sharp).any():
+        faces = hinges.patches()
+        around = np.repeat(hinges.lengths[hinges.sharp], 2)
+        outlines = np.bincount(faces[sides[hinges.sharp]].ravel(), around, faces.max() + 1)
+        radii[rims] = (np.bincount(faces, areas) / np.maximum(outlines, 1e-300))[
+            faces[sides[rims]]
+        ].min(axis=1)
+    return radii
 
 
 def _changes(boundary: FacetedBoundary, rows: Array) -> Array:
