@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from hpdist.geometry.ellipsoid import Ball, Ellipsoid
     from hpdist.geometry.extrusion import Cylinder, Extrusion
     from hpdist.geometry.polygon import Polygon
+    from hpdist.geometry.step import Step
     from hpdist.geometry.surface import Surface
     from hpdist.physics.conditions import Boundary
     from hpdist.physics.elasticity import Elasticity
     from hpdist.physics.equation import Term
     from hpdist.physics.linear import LinearEquation
+    from hpdist.physics.materials import Material
     from hpdist.physics.poisson import Poisson
     from hpdist.progress import Observer
     from hpdist.rbffd.weights import stencil_weights
@@ -42,6 +44,8 @@ _HOMES = {
     "geometry.ellipsoid": "Ball Ellipsoid",
     "geometry.extrusion": "Cylinder Extrusion",
     "geometry.polygon": "Polygon",
+    "geometry.step": "Step",
+    "physics.materials": "Material",
     "geometry.surface": "Surface",
     "physics.conditions": "Boundary",
     "physics.elasticity": "Elasticity",
@@ -56,8 +60,9 @@ _HOMES = {
 __all__ = [
     "Adapt", "Ball", "Boundary", "Box", "Case", "Cylinder", "Discretization", "Elasticity",
     "Ellipsoid", "Extrusion", "HpdistError", "InputError", "Interrupted", "LimitReached",
-    "LinearEquation", "Observer", "Poisson", "Polygon", "Result", "Solver", "SolverError",
-    "Surface", "Term", "__version__", "load_case", "open_result", "solve", "stencil_weights",
+    "LinearEquation", "Material", "Observer", "Poisson", "Polygon", "Result", "Solver",
+    "SolverError", "Step", "Surface", "Term", "__version__", "load_case", "open_result", "solve",
+    "stencil_weights",
 ]  # fmt: skip
 
 

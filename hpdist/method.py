@@ -18,6 +18,7 @@ from hpdist.physics.data import evaluate
 from hpdist.progress import Stopwatch
 
 METHODS = ("collocation", "cells")
+DIAGNOSTICS = ("spacing", "order", "indicator", "estimated_error")
 
 
 class Verdict(NamedTuple):
@@ -55,6 +56,10 @@ class Pass:
     peak_memory: dict[str, int] = dataclasses.field(default_factory=dict)
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
 
+    def shortfall(self, settings: Adapt) -> float:
+        """The estimated error over the tolerance."""
+        return self.estimated_error / settings.tolerance
+
     def plain(self) -> dict[str, Any]:
         """As the summary holds it. What was not measured is left out, except `error`."""
         values = dataclasses.asdict(self)
@@ -88,6 +93,7 @@ class Solution(ABC):
     team: Team
     unknowns: list[str]  # the fields that were solved for
     fields: dict[str, Array]  # those and the derived ones, at `points`
+    answers: dict[str, Any]  # the volume, the reactions and so on, as the summary holds them
 
     @property
     @abstractmethod
@@ -162,6 +168,9 @@ class Method(ABC, Generic[S, P]):
     @abstractmethod
     def judge(self, history: list[P]) -> Verdict | None:
         """None to go on."""
+
+    def answer(self, solution: S) -> None:
+        """Fill in the `answers` of a run's last solution, if `solve` has left that for the end."""
 
     @staticmethod
     @abstractmethod

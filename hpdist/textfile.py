@@ -26,7 +26,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path, lenient: bool = False) -> str:
-    """UTF-8, UTF-16 or UTF-32 as text with plain line ends.
+    """UTF-8, UTF-16, UTF-32 or Windows-1252 as text with plain line ends.
 
     With `lenient`, for files in which only ASCII matters, other bytes are replaced.
     """
@@ -34,11 +34,18 @@ def decode(content: bytes, path: Path, lenient: bool = False) -> str:
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        text = content.decode(encoding, "replace" if lenient else "strict")
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()}, "
-            "and the file does not say its encoding; save it as UTF-8"
-        ) from None
+        # Windows saves in its code page without saying so. A file with UTF-8 in it is not such.
+        foreign = encoding != "utf-8" or not content.decode("utf-8", "ignore").isascii()
+        try:
+            text = content.decode(
+                encoding if foreign else "cp1252", "replace" if lenient else "strict"
+            )
+        except UnicodeDecodeError:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}: line {line}: byte 0x{content[error.start]:02x} is not "
+                f"{encoding.upper()}, and the file does not say its encoding; save it as UTF-8"
+            ) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

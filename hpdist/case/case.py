@@ -13,15 +13,15 @@ import numpy as np
 from hpdist.arrays import Array, format_point, lattice, unit
 from hpdist.case.settings import Adapt, Discretization, Solver
 from hpdist.errors import InputError
+from hpdist.geometry.booleans import Solid
 from hpdist.geometry.shape import Shape, coordinates
-from hpdist.physics.conditions import Boundary
+from hpdist.physics.conditions import Boundary, Condition
 from hpdist.physics.data import Data, Scalar, Sites, Vector, vector
 from hpdist.physics.equation import Equation
+from hpdist.physics.loads import ResultField
+from hpdist.physics.materials import Material
 from hpdist.physics.problem import Problem
 from hpdist.rbffd.basis import lowest_order
-
-# A probe outside by this share of the body's size is a boundary point typed with few digits.
-PROBE_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Case:
     title: str = ""
     file: str | None = None
     document: Mapping[str, Any] | None = None  # the file's tables, after any overrides
+    material: Sequence[Material] = ()
 
     def __post_init__(self) -> None:
         for checked in ("problem", "spacing", "exact_solution", "probe_points"):
@@ -51,7 +52,7 @@ class Case:
     @cached_property
     def problem(self) -> Problem:
         """The domain, the equation and the conditions, checked against each other."""
-        return Problem(self.shape, self.equation, self.boundary)
+        return Problem(self.shape, self.equation, self.boundary, self.material)
 
     @cached_property
     def spacing(self) -> Data | None:
@@ -78,7 +79,7 @@ class Case:
         points = np.empty((len(self.probes), domain.dimension))
         for row, (name, point) in zip(points, self.probes.items(), strict=True):
             row[:] = coordinates(f"probes.{name}", point, (domain.dimension,))
-            if not domain.contains(row[None], PROBE_SLACK * domain.size)[0]:
+            if not domain.reaches(row[None])[0]:
                 raise InputError(f"probes.{name}: {format_point(row)} lies outside the domain")
         return points
 
@@ -92,6 +93,14 @@ class Case:
                 error.args = (f"{self.file}: {error}",)
             raise
 
+    def mendings(self) -> list[str]:
+        """A line for each shape whose file was mended."""
+        mended = [own for own in self.problem.domain.primitives if own.mended]
+        return [
+            f"warning: shapes.{own.name}: mended its surface: {', '.join(own.mended)}"
+            for own in mended
+        ]
+
     def fingerprints(self) -> dict[str, str]:
         """A hash of each table that decides the answer, by which `--resume` knows the problem."""
         problem, domain = self.problem, self.problem.domain
@@ -104,17 +113,33 @@ class Case:
                 problem.operator.form(),
                 [d.fingerprint(probes) for d in problem.volume_data],
             ],
-            "boundary": [
-                [c.kinds, c.parts, c.held, [d.fingerprint(probes) for d in (c.where, *c.data) if d]]
-                for c in problem.conditions
-            ],
+            "boundary": [_condition_print(problem, own, probes) for own in problem.conditions],
         }
+        parts["equation"] += self._later_keys(probes)
         first = self.discretization.model_dump(exclude={"spacing", "method"})
         parts["discretization"] = [first, self.spacing and self.spacing.fingerprint(probes)]
         return {
             name: hashlib.sha256(json.dumps(part, default=np.ndarray.tolist).encode()).hexdigest()
             for name, part in parts.items()
         }
+
+    def _later_keys(self, probes: Sites) -> list[Any]:
+        """What format 1 did not know of the equation; nothing, unless the case uses it."""
+        problem, found = self.problem, []
+        for selection in problem.selections:
+            found.append(
+                [
+                    [s.shape.name, s.name] if isinstance(s, Solid) else s.identity()
+                    for s in selection
+                ]
+            )
+        for operator in problem.materials:
+            source = operator.heating and operator.heating.temperature
+            found += [[source.fingerprint()]] if isinstance(source, ResultField) else []
+            found += [operator.density.fingerprint(probes)] if operator.density else []
+        if problem.operator.floating or problem.thickness != 1:
+            found.append([problem.operator.floating, problem.thickness])
+        return found
 
     def resolved(self) -> dict[str, Any]:
         """What the result file keeps of the case: the file's tables, with every default filled."""
@@ -131,3 +156,21 @@ class Case:
             "solver": self.solver.model_dump(),
             "probes": dict(zip(self.probes, self.probe_points.tolist(), strict=True)),
         }
+
+
+def _condition_print(problem: Problem, condition: Condition, probes: Sites) -> list[Any]:
+    """As format 1 had it, for a condition that format 1 could state."""
+    parts: Any = condition.parts
+    if parts is not None:
+        released = problem.domain.released_parts(parts)
+        parts = ["faces", parts] if released is None else released
+    data = [own.fingerprint(probes) for own in (condition.where, *condition.data) if own]
+    later = [condition.near] * (condition.near is not None)
+    return [
+        condition.kinds,
+        parts,
+        condition.held,
+        data,
+        *later,
+        *(condition.totals.values() if condition.totals else ()),
+    ]

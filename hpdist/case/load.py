@@ -11,14 +11,16 @@ from typing import Any
 from hpdist.case.bundled import find_case
 from hpdist.case.case import Case
 from hpdist.case.settings import Adapt, Discretization, Solver
-from hpdist.case.shapes import read_domain
+from hpdist.case.shapes import body_of, read_shapes
 from hpdist.case.table import Table, prefixed
 from hpdist.errors import InputError
 from hpdist.expressions.parser import NAME, RESERVED
 from hpdist.expressions.program import Expression
+from hpdist.geometry.shape import Shape
 from hpdist.physics.conditions import Boundary
 from hpdist.physics.elasticity import Elasticity
 from hpdist.physics.equation import Equation
+from hpdist.physics.materials import Material
 from hpdist.physics.poisson import Poisson
 from hpdist.textfile import decode, read_bytes
 
@@ -31,6 +33,7 @@ _TABLES = [
     "shapes",
     "domain",
     "equation",
+    "material",
     "boundary",
     "exact",
     "discretization",
@@ -111,13 +114,26 @@ def _read(content: dict[str, Any], path: Path, name: str) -> Case:
     document = Table("", content, parameters)
     document.expect(_TABLES, ["shapes", "equation"])
     _read_parameters(document.table("parameters"), parameters)
-    shape, equation = read_domain(document, path.parent), _read_equation(document.table("equation"))
+    shapes = read_shapes(document, path.parent)
+    listed = document.typed("material", list, "a list of [[material]] tables", [])
+    materials = [
+        _read_material(Table(f"material[{i}]", entry, parameters), shapes, path.parent)
+        for i, entry in enumerate(listed)
+    ]
+    spare: Any = [material.inside for material in materials]
+    shape = body_of(document, shapes, [own for inside in spare for own in inside])
+    equation = _read_equation(document.table("equation"), path.parent)
     entries = document.typed("boundary", list, "a list of [[boundary]] tables", [])
     first, adapt, probes = map(document.table, ("discretization", "adapt", "probes"))
     exact, unknown = document.table("exact"), equation.bind(shape.dimension).unknown
     exact.expect([unknown])
     varying = {key: first.expressions(key) for key in first.content.keys() & {"spacing"}}
-    physical = adapt.content.keys() & {"max_spacing", "min_spacing", "tolerance"}
+    physical = adapt.content.keys() & {
+        "max_spacing",
+        "min_spacing",
+        "tolerance",
+        "stress_tolerance",
+    }
     return Case(
         shape,
         equation,
@@ -130,6 +146,7 @@ def _read(content: dict[str, Any], path: Path, name: str) -> Case:
         title=document.typed("title", str, "text", path.stem),
         file=name,
         document=content,
+        material=materials,
     )
 
 
@@ -146,28 +163,49 @@ def _read_parameters(table: Table, parameters: dict[str, Expression]) -> None:
         parameters[name] = table.expressions(name)
 
 
-def _read_equation(table: Table) -> Equation:
+def _read_equation(table: Table, folder: Path) -> Equation:
     kind = EQUATIONS[table.choice("type", EQUATIONS)]
-    fields = dataclasses.fields(kind)
+    fields = [field for field in dataclasses.fields(kind) if field.name != "keys"]
     required = [field.name for field in fields if field.default is dataclasses.MISSING]
     table.expect(["type", *(field.name for field in fields)], required)
-    return kind(  # type: ignore[no-any-return]
-        **{
-            key: table.choice(key, ["strain", "stress"])
-            if key == "plane"
-            else table.expressions(key)
-            for key in table.content
-            if key != "type"
+    values = {key: _read_property(table, key, folder) for key in table.content if key != "type"}
+    return kind(**values)  # type: ignore[no-any-return]
+
+
+def _read_property(table: Table, key: str, folder: Path) -> Any:
+    """A key of `[equation]` or of a material."""
+    if key == "plane":
+        return table.choice(key, ["strain", "stress"])
+    if key == "floating":
+        return table.typed(key, bool, "true or false")
+    if key == "spin":
+        spin = table.table(key)
+        spin.expect(["axis", "through", "rate"], ["rate"])
+        return {name: spin.numbers(name, int(name != "rate")) for name in spin.content}
+    if key == "temperature" and isinstance(table.content[key], dict):
+        table.table(key).expect(["result"], ["result"])
+        return {
+            "result": folder / table.table(key).typed("result", str, "a path").replace("\\", "/")
         }
-    )
+    return table.expressions(key)
+
+
+def _read_material(table: Table, shapes: dict[str, Shape], folder: Path) -> Material:
+    table.expect(["in", *(field.name for field in dataclasses.fields(Material)[1:])], ["in"])
+    names = table.content["in"] if isinstance(table.content["in"], list) else [table.content["in"]]
+    inside = [shapes.get(name, name) if isinstance(name, str) else name for name in names]
+    values = {key: _read_property(table, key, folder) for key in table.content if key != "in"}
+    return Material(inside=inside, **values)
 
 
 def _read_boundary(table: Table) -> Boundary:
     table.expect(field.name for field in dataclasses.fields(Boundary))
     entry: dict[str, Any] = {}
     for key, value in table.content.items():
-        if key == "on":
+        if key in ("on", "name"):
             entry[key] = value
+        elif key in ("near", "at"):
+            entry[key] = table.numbers(key, 1)
         elif key == "symmetry":
             entry[key] = table.typed(key, bool, "true or false")
         elif key == "robin":

@@ -42,6 +42,8 @@ class _Table(BaseModel):
             if name not in type(self).model_fields:
                 hint = suggestion(name, type(self).model_fields)
                 raise InputError(f"{self.key}.{name}: unknown key; {hint}")
+        for name in values.keys() & {"method", "strategy", "preset"}:
+            values[name] = values[name].lower() if isinstance(values[name], str) else values[name]
         try:
             super().__init__(**values)
         except ValidationError as error:
@@ -91,6 +93,7 @@ class Adapt(_Table):
     key = "adapt"
     strategy: Literal["auto", "texas", "none"] = "auto"
     tolerance: Fraction = 1e-3
+    stress_tolerance: Fraction | None = None
     orders: Annotated[tuple[Order, ...], Field(min_length=1)] | None = None
     max_spacing: Positive | None = None
     min_spacing: Positive | None = None

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,36 @@ from hpdist.geometry.catalogue import SHAPES
 from hpdist.geometry.shape import Combination, Shape
 
 MAX_SHAPES = 200
-_DEPTHS = {"radius": 0, "scale": 0, "vertices": 2}
+_DEPTHS = {"radius": 0, "scale": 0, "weld": 0, "vertices": 2}
 
 
 def read_domain(document: Table, folder: Path) -> Shape:
     """The body. Files are found relative to `folder`."""
-    tables, domain = document.table("shapes"), document.table("domain")
-    domain.expect(["shape"])
+    return body_of(document, read_shapes(document, folder))
+
+
+def read_shapes(document: Table, folder: Path) -> dict[str, Shape]:
+    """Every shape, by its name."""
+    tables = document.table("shapes")
     if not 0 < len(tables.content) <= MAX_SHAPES:
         raise InputError(f"shapes: needs between 1 and {MAX_SHAPES} shapes")
     shapes: dict[str, Shape] = {}
     # Extrusions come last, so that their bases exist wherever the file lists them.
     for name in sorted(tables.content, key=lambda name: "base" in tables.table(name).content):
         shapes[name] = _read_shape(tables.table(name), name, shapes, folder)
+    return shapes
+
+
+def body_of(document: Table, shapes: dict[str, Shape], spare: Iterable[Shape] = ()) -> Shape:
+    """Without a formula it is the one shape that is no base, nor `spare` if there are several."""
+    tables, domain = document.table("shapes"), document.table("domain")
+    domain.expect(["shape"])
     if "shape" in domain.content:
         return _Formula(domain.typed("shape", str, "text"), shapes).read()
     bases = {tables.table(name).content.get("base") for name in shapes}
     solids = [shape for name, shape in shapes.items() if name not in bases]
+    if len(solids) > 1:
+        solids = [shape for shape in solids if shape not in spare]
     if len(solids) != 1:
         raise InputError("domain.shape: is missing, and there are several shapes to combine")
     return solids[0]

@@ -53,13 +53,14 @@ class Table:
         return value
 
     def choice(self, name: str, options: Iterable[str]) -> str:
-        """One of some words."""
+        """One of some words, in any letter case."""
         value, options = self.typed(name, str, "text"), list(options)
-        if value not in options:
+        alike = [option for option in options if option.lower() == value.strip().lower()]
+        if value not in options and len(alike) != 1:
             raise InputError(
                 f"{self.prefix}{name}: unknown '{value}'; {suggestion(value, options)}"
             )
-        return str(value)
+        return str(value if value in options else alike[0])
 
     def expressions(self, name: str, keep_free: bool = False) -> Any:
         """An `Expression`, or nested lists of them."""

@@ -51,12 +51,41 @@ class Fit(NamedTuple):
     weights: Array  # (N,) that sum to the volume
 
 
+class Lattice(NamedTuple):
+    """Gauss points of a cell's box that lie in the cell."""
+
+    points: Array
+    weights: Array
+    lines: int
+
+
+def usual_lattice(cell: Cell) -> Lattice:
+    """Where a cell first reads data that vary."""
+    return _lattice(cell, cell.order + 2)
+
+
+def _lattice(cell: Cell, lines: float) -> Lattice:
+    """With as many more lines as it takes to have enough points for a fit."""
+    d, frame, local = cell.dimension, cell.frame, cell.frame.local(cell.solid.corners)
+    needed = _POINTS_PER_MODE * polynomials.count(cell.order, d)
+    while True:
+        count = min(int(np.ceil(lines)), _MOST_LINES[d])
+        kept = inside(local, gauss(count)[0])
+        if kept.all() or kept.sum() >= needed or count < lines:
+            break
+        lines *= 1.5
+    if not kept.any():  # a wall thinner than the lattice is fine
+        return Lattice(frame.place(local.mean(axis=1)), np.ones(len(local)), count)
+    points, weights = box_rule(count, d)
+    return Lattice(frame.place(points[kept]), weights[kept], count)
+
+
 class Basis:
     """In ascending degree, so that the first ones are the basis of any lower order."""
 
     def __init__(self, cell: Cell) -> None:
         self.frame, self.order, self.dimension = cell.frame, cell.order, cell.dimension
-        self.volume, self._corners = cell.solid.volume, cell.solid.corners
+        self.volume = cell.solid.volume
         p, d, frame = self.order, self.dimension, self.frame
         moments = volume_moments(cell, 2 * p)
         gram = polynomials.products(moments, p, p, d)
@@ -68,6 +97,16 @@ class Basis:
         self.gradient = (frame.axes.T / frame.half @ slopes.reshape(d, -1)).reshape(d, r, -1)
         self.integrals = inverse @ polynomials.listed(moments[None], p, d)[:, 0]
         self.centroid = frame.place(polynomials.listed(moments[None], 1, d)[1:, 0] / self.volume)
+
+    @cached_property
+    def spots(self) -> Array:
+        """(d + 1, d) points whose values fix a linear function."""
+        return self.frame.place(np.vstack([np.zeros(self.dimension), np.eye(self.dimension)]))
+
+    @cached_property
+    def linear(self) -> Array:
+        """From a linear function's values at `spots` to its coefficients."""
+        return np.linalg.inv(self.at(self.spots)[:, : self.dimension + 1])
 
     def size(self, order: int) -> int:
         """How many polynomials an order has."""
@@ -91,31 +130,15 @@ class Basis:
         cubes = polynomials.moments(local, weights, self.order)
         return self.legendre.T @ polynomials.listed(cubes, self.order, self.dimension)
 
-    def _lattice(self, lines: float) -> tuple[Array, Array, int]:
-        """Gauss points of the box that lie in the cell, with enough of them for a fit."""
-        d, local = self.dimension, self.frame.local(self._corners)
-        whole = self.volume > (1 - 1e-9) * self.frame.volume
-        while True:
-            count = min(int(np.ceil(lines)), _MOST_LINES[d])
-            points, weights = box_rule(count, d)
-            kept = inside(local, gauss(count)[0])
-            if whole or kept.sum() >= _POINTS_PER_MODE * len(self.legendre) or count < lines:
-                break
-            lines *= 1.5
-        if not kept.any():  # a wall thinner than the lattice is fine
-            points, weights, kept = local.mean(axis=1), np.ones(len(local)), slice(None)
-        return self.frame.place(points[kept]), weights[kept], count
+    def fit(self, cell: Cell, function: Callable[[Array], Array], again: bool = True) -> Fit:
+        """Least squares from points inside. Rows of the function that are NaN are passed over.
 
-    @cached_property
-    def _usual_lattice(self) -> tuple[Array, Array, int]:
-        return self._lattice(self.order + 2)
-
-    def fit(self, function: Callable[[Array], Array]) -> Fit:
-        """Least squares from points inside. Rows of the function that are NaN are passed over."""
-        points, weights, lines = self._usual_lattice
+        Rough data are read `again`, more finely.
+        """
+        points, weights, lines = usual_lattice(cell)
         fit = self._fit(function, points, weights)
-        if (fit.misfit > _ROUGH * np.abs(fit.values).max(axis=0)).any():
-            fit = self._fit(function, *self._lattice(_FINER[self.dimension] * lines)[:2])
+        if again and (fit.misfit > _ROUGH * np.abs(fit.values).max(axis=0)).any():
+            fit = self._fit(function, *_lattice(cell, _FINER[self.dimension] * lines)[:2])
         return fit
 
     def _fit(self, function: Callable[[Array], Array], points: Array, weights: Array) -> Fit:

@@ -4,15 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdist.arrays import Array, dot, length, unit
-from hpdist.geometry.facets import SHARP_ANGLE
+from hpdist.arrays import Array, dot, in_space, length, unit
+from hpdist.geometry.facets import SHARP_ANGLE, prism
 from hpdist.physics.problem import Problem
 from hpdist.spatial.rays import depths
 from hpdist.survey.boundary import faceted
-from hpdist.survey.creases import CONCAVE, find_creases
+from hpdist.survey.creases import find_creases, singular_lines
+from hpdist.survey.resultants import spread_totals
 
-# The share of the local thickness within which the error beside a singular edge may be left out.
-EXEMPT_SHARE = 1 / 20
 # Facets that turn by less than this leave no mark on the solution.
 _KINK = 0.02
 
@@ -24,6 +23,7 @@ class Body:
         self.problem, self.dimension, self.size = problem, problem.dimension, problem.domain.size
         self.boundary = boundary = faceted(problem, angle)
         self.facets, hinges = boundary.facets, boundary.hinges
+        spread_totals(boundary)
         self.precision, self.normals = hinges.precision, hinges.normals
         self.flat_of, self.planes = hinges.flats
         self.creases = find_creases(boundary)
@@ -31,7 +31,9 @@ class Body:
         self.crease_facets = hinges.sides[self.creases.hinges]
         # The flat faces that end in a concave edge: a cut along one leaves that edge between cells.
         self.guiding = np.zeros(len(self.planes), bool)
-        self.guiding[self.flat_of[self.crease_facets[self.creases.kinds == CONCAVE]]] = True
+        self.guiding[
+            self.flat_of[self.crease_facets[hinges.turns[self.creases.hinges] > SHARP_ANGLE]]
+        ] = True
         self.guiding &= ~hinges.curved_flats
         # The creases between the facets of a held face that is no smoother than they are.
         holds = np.array([condition.pinned for condition in problem.conditions])
@@ -40,32 +42,37 @@ class Body:
         self.kinks = true[self.crease_facets].all(axis=1) & (turns > _KINK) & (turns < SHARP_ANGLE)
 
     @cached_property
-    def exempt_radii(self) -> Array:
-        """Per crease, the distance within which the error may be left out; 0 for most."""
-        radii, rows = np.zeros(len(self.crease_ends)), np.flatnonzero(self.creases.singular)
-        if self.dimension == 3 and len(rows):
-            radii[rows] = EXEMPT_SHARE * self._thickness(rows)
-        return radii
+    def singular_lines(self) -> Array:
+        """See `singular_lines`."""
+        return singular_lines(self.boundary, self.creases)
 
     @cached_property
-    def exempt_boxes(self) -> tuple[Array, Array, Array]:
-        """The creases that have such a distance, and the corners of a box around each with it."""
-        rows = np.flatnonzero(self.exempt_radii)
-        ends, radii = self.crease_ends[rows], self.exempt_radii[rows, None]
-        return rows, ends.min(axis=1) - radii, ends.max(axis=1) + radii
-
-    def _thickness(self, rows: Array) -> Array:
-        """The least depth of the body behind the two faces, at three places along each crease."""
-        facets, ends = self.facets, self.crease_ends[rows]
-        spans = ends[:, 1] - ends[:, 0]
-        found = np.full(len(rows), 6 * facets.volume / facets.areas.sum())
-        starts, ways = [], []
+    def thickness(self) -> Array:
+        """Per singular crease, the least depth of the body behind its two faces; 0 for the rest."""
+        found, rows = np.zeros(len(self.crease_ends)), np.flatnonzero(self.creases.singular)
+        facets, ends, d = self.facets, self.crease_ends[rows], self.dimension
+        spans, starts, ways = ends[:, 1] - ends[:, 0], [], []
         for sides in self.crease_facets[rows].T:
             inward = facets.centroids[sides] - ends[:, 0]
-            inward -= dot(inward, unit(spans))[:, None] * unit(spans)
+            inward -= dot(inward, unit(spans))[:, None] * unit(spans) * (d == 3)
             step = np.minimum(length(inward), 100 * self.precision + 1e-5 * self.size)
             beside = step[:, None] * (unit(inward) - self.normals[sides] / 10)
             starts += [ends[:, 0] + share * spans + beside for share in (0.1, 0.5, 0.9)]
             ways += [-self.normals[sides]] * 3
-        reached = depths(facets.corners, np.vstack(starts), np.vstack(ways), found[0])
-        return reached.reshape(6, -1).min(axis=0)
+        walls = facets if d == 3 else prism(facets, np.empty((0, 3), np.int64), (-1.0, 1.1), (0, 0))
+        rays = in_space(np.vstack(starts)), in_space(np.vstack(ways))
+        # No more than the side of a cube, or a square, with the body's ratio of volume to area.
+        reached = depths(walls.corners, *rays, 2 * d * facets.volume / facets.areas.sum())
+        found[rows] = reached.reshape(6, -1).min(axis=0)
+        return found
+
+    @cached_property
+    def _singular_boxes(self) -> tuple[Array, Array, Array]:
+        rows = np.flatnonzero(self.creases.singular)
+        return rows, self.crease_ends[rows].min(axis=1), self.crease_ends[rows].max(axis=1)
+
+    def creases_near(self, bounds: tuple[Array, Array], share: float) -> Array:
+        """The singular creases that may come within a share of their thickness of a box."""
+        rows, lower, upper = self._singular_boxes
+        reach = share * self.thickness[rows, None]
+        return rows[((lower - reach <= bounds[1]) & (upper + reach >= bounds[0])).all(axis=1)]

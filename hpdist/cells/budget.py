@@ -8,7 +8,7 @@ import numpy as np
 from hpdist.case.case import Case
 from hpdist.cells import polynomials
 from hpdist.cells.body import Body
-from hpdist.cells.layout import FULL, Layout, modes
+from hpdist.cells.layout import FULL, Layout
 from hpdist.cells.passes import CellsPass
 from hpdist.errors import InputError, LimitReached
 from hpdist.parallel.memory import room_per_rank
@@ -45,7 +45,7 @@ class Budget:
     def bytes_for(self, layout: Layout) -> float:
         """The predicted peak of a pass with the iterative solver, beyond what is in use."""
         own = sum(
-            self._cell_bytes(cell.order, sum(modes(face, FULL) for face, _ in links))
+            self._cell_bytes(cell.order, sum(face.sizes[FULL] for face, _ in links))
             + _BYTES_PER_FACET * len(cell.outer)
             for cell, links in zip(layout.cells, layout.links, strict=True)
         )

@@ -1,7 +1,7 @@
 """A cell: one connected piece of the body between planes."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from hpdist.cells import soup as soups
 from hpdist.cells.body import Body
 from hpdist.cells.frames import Frame, completed, natural_axes
 from hpdist.cells.soup import Soup
+from hpdist.errors import InputError
 from hpdist.geometry.facets import area_vectors
 
 # One row per cut on the way to a cell. The cell is on the side −1 (below) or 1 of normal · x =
@@ -77,6 +78,8 @@ class Cell:
     ruler: Ruler
     creases: Array  # (K,) the body's creases that touch it
     crease_ends: Array  # (K, 2, d) their parts that do
+    material: int
+    piece: int  # of the whole body
     order: int = 0
     # What has been worked out for it, which moves with it from pass to pass and rank to rank.
     memory: dict[str, Any] = field(default_factory=dict)
@@ -122,9 +125,7 @@ class Cell:
 
     def ruled(self, ruler: Ruler) -> "Cell":
         """The same cell, with another ruler."""
-        return Cell(
-            self.solid, self.path, self.key, ruler, self.creases, self.crease_ends, self.order
-        )
+        return replace(self, ruler=ruler, memory={})
 
     def squared(self, body: Body, better: float = _BETTER_BOX) -> "Cell":
         """Along the axes of its own faces, if they give a box that is `better` times as large."""
@@ -176,7 +177,8 @@ class Cell:
     def _child(self, piece: Solid, step: tuple[Any, ...], creases: Array, ends: Array) -> "Cell":
         path = np.empty(len(self.path) + 1, STEP)
         path[:-1], path[-1] = self.path, step
-        return Cell(piece, path, _key(self.key, step[4]), self.ruler, creases, ends, self.order)
+        key, kin = child_key(self.key, step[4]), (self.material, self.piece, self.order)
+        return Cell(piece, path, key, self.ruler, creases, ends, *kin)
 
     def _drop_far_creases(self) -> None:
         local = self.frame.local(self.crease_ends)
@@ -185,7 +187,8 @@ class Cell:
         self.creases, self.crease_ends = self.creases[near], self.crease_ends[near]
 
 
-def _key(parent: int, index: int) -> int:
+def child_key(parent: int, index: int) -> int:
+    """A name that is the same on any number of ranks."""
     digest = hashlib.blake2b(f"{parent} {index}".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 
@@ -206,7 +209,8 @@ def _clipped(ends: Array, normal: Array, offset: float, margin: float) -> tuple[
 
 def _pieces(soup: Soup, dimension: int, reach: float) -> list[Solid]:
     """The connected solids of a soup, each with its cavities; none if any is a mere film."""
-    solids, cavities = [], []
+    solids: list[Solid] = []
+    cavities: list[Solid] = []
     for shell in soups.shells(soup, reach) if len(soup.edges) else []:
         solid = Solid.of(shell, dimension)
         area = float(length(solid.area_vectors).sum())
@@ -231,15 +235,23 @@ def _may_hold(vertices: Array, point: Array) -> bool:
 
 def whole_body(body: Body) -> list[Cell]:
     """One cell for each connected piece of the body, along its own axes."""
-    facets, d = body.facets, body.dimension
-    soup = soups.from_facets(facets.vertices, facets.simplices, np.arange(len(facets.parts)))
-    pieces, cells = _pieces(soup, d, body.precision), []
+    boundary, d, pieces, cells = body.boundary, body.dimension, [], []
+    for material in np.unique(boundary.materials):
+        rows = np.flatnonzero(boundary.materials == material)
+        own = body.facets.take(rows) if len(rows) < len(boundary.sags) else body.facets
+        found = _pieces(soups.from_facets(own.vertices, own.simplices, rows), d, body.precision / 8)
+        if not found:
+            raise InputError(
+                "domain.shape: a part of the body is thinner than a millionth of its size"
+            )
+        pieces += found
     for index, piece in enumerate(pieces):
         path = np.zeros(1, STEP)
         path["index"], path["count"] = index, len(pieces)
-        own = np.flatnonzero(np.isin(body.crease_facets[:, 0], piece.tags))
+        rows = np.flatnonzero(np.isin(body.crease_facets[:, 0], piece.tags))
+        kin = int(boundary.materials[piece.tags[0]]), int(boundary.pieces[piece.tags[0]])
         ruler = Ruler.across(Frame.around(piece.soup.vertices[:, :d], np.eye(d)))
-        cell = Cell(piece, path, _key(0, index), ruler, own, body.crease_ends[own])
+        cell = Cell(piece, path, child_key(0, index), ruler, rows, body.crease_ends[rows], *kin)
         cells.append(_along_own_faces(cell, body))
     return cells
 

@@ -17,6 +17,8 @@ Options = list[Plane]
 _CRUMB = 2e-3
 # A face is cut along only if this share of the cell's width lies on each side of it.
 _LEAST_MARGIN = 0.02
+# A cut grazes a facet if the cosine between their normals is above this.
+_GRAZING = 0.85
 # A gap is wide, like a hole, if it spans this share of the length of its walls.
 _WIDE = 0.25
 
@@ -40,15 +42,27 @@ def cut(body: Body, cell: Cell, options: Iterable[Plane]) -> list[Cell]:
 def cut_all(
     body: Body, cell: Cell, cuts: Iterable[Options], only: Callable[[Cell], bool] | None = None
 ) -> list[Cell]:
-    """Make each cut through all the pieces that the earlier ones have left, or `only` some."""
-    pieces = [cell]
-    for options in cuts:
-        pieces = [
-            piece
-            for whole in pieces
-            for piece in (cut(body, whole, options) if only is None or only(whole) else [whole])
-        ]
+    """Make each cut through all the pieces that the earlier ones have left, or `only` some.
+
+    A cut that would graze the boundary is left out, unless no other is made.
+    """
+    pieces, cuts = [cell], list(cuts)
+    for careful in (True, False):
+        for options in cuts if len(pieces) == 1 else ():
+            wholes, pieces = pieces, []
+            for whole in wholes:
+                wanted = options if only is None or only(whole) else []
+                pieces += cut(
+                    body, whole, (p for p in wanted if not (careful and _grazes(body, whole, p)))
+                )
     return [piece if piece is cell else piece.squared(body) for piece in pieces]
+
+
+def _grazes(body: Body, cell: Cell, plane: Plane) -> bool:
+    """Whether it would leave a sharp wedge, at whose tip a polynomial is hardly held."""
+    rows = cell.outer[np.abs(body.normals[cell.solid.tags[cell.outer]] @ plane[0]) > _GRAZING]
+    heights, reach = cell.solid.corners[rows] @ plane[0] - plane[1], cell.reach(body)
+    return bool(((heights.min(axis=1) < -reach) & (heights.max(axis=1) > reach)).any())
 
 
 def marks(cell: Cell, axis: int, low: float, high: float) -> Options:

@@ -1,6 +1,6 @@
 """All that a cell needs of the equation and the conditions, whatever its neighbours are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.patches import integrate_patches
 from hpdist.errors import InputError
-from hpdist.physics.data import Data
+from hpdist.physics.data import Data, evaluate
+from hpdist.physics.equation import Energy
+from hpdist.physics.loads import Heating
 
 
 class Element:
     """A cell's integrals, in its orthonormal polynomials."""
 
     def __init__(self, body: Body, cell: Cell) -> None:
-        operator, energy = body.problem.operator, body.problem.energy
+        operator, energy = (
+            body.problem.materials[cell.material],
+            body.problem.energies[cell.material],
+        )
         assert energy is not None
         self.basis = basis = Basis(cell)
         self.measures, self.components = energy.measures, operator.components
@@ -29,42 +34,76 @@ class Element:
         # the source may have misplaced.
         self.coefficient_misfit = self.misplaced = 0.0
         if energy.uniform:
-            self.moduli = energy.moduli(basis.frame.center[None])[0]
+            self.moduli = energy.moduli(basis.centroid[None])[0]
         else:
-            fit = basis.fit(lambda points: within_body(body, points, energy.moduli))
+            fit = self.fit(body, cell, energy.moduli)
             self.moduli = fit.weights @ fit.values / basis.volume
             self.multipliers = [basis.multiplier(cell, fit, k) for k in range(len(self.moduli))]
             self.coefficient_misfit = float(
                 (fit.misfit / self.moduli).max() / len(fit.points) ** 0.5
             )
-        self.load, fitted = self._integrated(body, operator.source)
-        if fitted is not None:
-            self.misplaced = float(fitted.misfit.max() * basis.volume / len(fitted.points) ** 0.5)
-        self.reaction: Array | None = None
-        if energy.reaction is not None:
-            self.reaction = self._reaction(body, cell, energy.reaction)
+        if all(part.constant is not None for part in operator.source):
+            self.load = np.outer(
+                basis.integrals, [part.constant or 0.0 for part in operator.source]
+            )
+        else:
+            fit = self.fit(body, cell, lambda points: evaluate(operator.source, points))
+            self.load = fit.coefficients
+            self.misplaced = float(fit.misfit.max() * basis.volume / len(fit.points) ** 0.5)
+        self.reaction = (
+            None if energy.reaction is None else self._multiplier(body, cell, energy.reaction)
+        )
+        # (q, d + 1) the integrals of the density with each polynomial and each linear one.
+        self.inertia = np.eye(len(self.load), cell.dimension + 1)
+        if operator.density is not None:
+            self.inertia = self._multiplier(body, cell, operator.density) @ self.inertia
+        # (r, 2) `Energy.swelling` and `Energy.across_plane`; and the energy of holding the first back.
+        self.swelling: Array | None = None
+        self.swelling_energy = 0.0
+        if operator.heating is not None:
+            self._warm(body, cell, energy, operator.heating)
 
-    def _integrated(self, body: Body, data: Sequence[Data]) -> tuple[Array, Fit | None]:
-        """(q, K) the integrals of the data with each polynomial."""
-        if all(part.constant is not None for part in data):
-            return np.outer(self.basis.integrals, [part.constant for part in data]), None
+    def fit(self, body: Body, cell: Cell, function: Callable[[Array], Array]) -> Fit:
+        """Of a function that need not exist outside the body."""
+        return self.basis.fit(cell, lambda points: _within_body(body, points, function))
 
-        def read(points: Array) -> Array:
-            return np.column_stack([part(points) for part in data])
-
-        fit = self.basis.fit(lambda points: within_body(body, points, read))
-        return fit.coefficients, fit
-
-    def _reaction(self, body: Body, cell: Cell, data: Data) -> Array:
-        fit = self._integrated(body, [data])[1]
-        if fit is None:
-            return float(data.constant or 0.0) * np.eye(len(self.load))
+    def _multiplier(self, body: Body, cell: Cell, data: Data) -> Array:
+        if data.constant is not None:
+            return data.constant * np.eye(len(self.load))
+        fit = self.fit(body, cell, lambda points: data(points)[:, None])
         if fit.values.min() < 0:
+            place = format_point(fit.points[fit.values.argmin()])
+            remedy = '; cells cannot solve that, so set discretization.method = "collocation"'
             raise InputError(
-                f"{data.key}: is negative at {format_point(fit.points[fit.values.argmin()])}, which "
-                'cells cannot solve; set discretization.method = "collocation"'
+                f"{data.key}: is negative at {place}" + remedy * (self.components == 1)
             )
         return self.basis.multiplier(cell, fit, 0)
+
+    def _warm(self, body: Body, cell: Cell, energy: Energy, heating: Heating) -> None:
+        def read(points: Array, temperatures: Array | None = None) -> Array:
+            swelling = energy.swelling(points, heating.strain(points, temperatures))
+            return np.column_stack([swelling, energy.across_plane(points, swelling)])
+
+        if isinstance(heating.temperature, Data):
+            fit = self.fit(body, cell, read)
+        else:
+            fit = self.basis.fit(cell, lambda points: read(points, cell.memory["warm"][1]), False)
+        self.swelling = fit.coefficients[: self.basis.gradient.shape[1]]
+        squares = float(self.swelling[:, 0] @ self.swelling[:, 0])
+        self.swelling_energy = self.moduli[-1] * cell.dimension**2 * squares
+
+    def flux(self, gradient: Array) -> Array:
+        """The stress or heat flux that goes with a (d, r, c) gradient, in the same polynomials."""
+        r, total = gradient.shape[1], np.zeros(gradient.shape)
+        for k, measure in enumerate(self.measures):
+            own = measured(measure, gradient)
+            own = (
+                self.moduli[k] * own
+                if self.multipliers is None
+                else self.multipliers[k][:r, :r] @ own
+            )
+            total += own @ measure.swapaxes(0, 1)
+        return total
 
     def roots(self, size: int) -> list[Array | float]:
         """Per modulus, R such that the energy of a measure m of the gradient is ½ |R m|²."""
@@ -73,7 +112,12 @@ class Element:
         return [polynomials.cholesky(matrix[:size, :size])[0].T for matrix in self.multipliers]
 
 
-def within_body(body: Body, points: Array, function: Callable[[Array], Array]) -> Array:
+def measured(measure: Array, gradient: Array) -> Array:
+    """(n, rows) the measures of (d, n, c) gradients."""
+    return (gradient @ measure.transpose(1, 2, 0)).sum(axis=0)
+
+
+def _within_body(body: Body, points: Array, function: Callable[[Array], Array]) -> Array:
     """A function's values. Between a facet and the true surface they may be missing: then NaN."""
     try:
         return function(points)

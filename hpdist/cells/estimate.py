@@ -12,25 +12,33 @@ from hpdist.arrays import Array, dot, length
 from hpdist.cells import polynomials
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
-from hpdist.cells.element import Element
+from hpdist.cells.element import Element, measured
 from hpdist.cells.local import Local
-from hpdist.cells.patches import prescribed
-from hpdist.cells.samples import Samples
+from hpdist.cells.samples import Samples, samples_of
 
 # Near incompressibility, changes of volume count as if the bulk modulus were this many μ.
 _BULK_CAP = 4.0
-# The error is some multiple of the difference between the orders. Beside a singular edge it falls
-# only like a power of the order, so the multiple is this times the order.
-_SINGULAR_PER_ORDER = 0.23
-# Elsewhere it is this times the decay, within bounds.
-_PER_DECAY, _SMOOTH_FACTORS = 1.5, (0.4, 0.9)
+# The error is some multiple of the difference between the orders. Mostly the two errors have
+# opposite signs, and the multiple is the decay, within these bounds.
+_SMOOTH_FACTORS = (0.4, 0.6)
+# At a singular edge the error falls only like a power of the order. There the multiple is the order
+# times a factor, by dimension: in 2D a crack's √r decides it. Likewise for the energy.
+_SINGULAR_FACTOR, _SINGULAR_ENERGY = {2: 0.8, 3: 0.45}, 0.23
+# Distances from the edge in the cell's widths, and the share of that multiple that holds there.
+_FALLING_OFF = ((0.0, 0.1, 0.35), (1.0, 0.55, 0.22))
 # In the energy of the error, the weights of that difference and of the unmet conditions. Their sum
 # so weighted was 1 to 3 times the true relative error of the deflection, on the verification parts.
 _DIFFERENCE_WEIGHT, _RESIDUAL_WEIGHT = 0.5, 0.75
 # Prescribed values and jumps are read in places or on average; their peaks are this much higher.
 _MISS_FACTOR, _JUMP_FACTOR = 1.3, 2.0
+# The share of the local thickness within which the error beside a singular edge may be left out.
+_EXEMPT_SHARE = 1 / 20
 # Points are left out only in cells at most this many exempt radii wide, which have some just beyond.
 _EXEMPT_WIDTH = 12
+# A body that expands freely has no energy to measure errors by, but for this share of the energy
+# that it would have if it were held.
+_FREE_SHARE = 1e-4
+_MOST_PAIRS = 2**17
 
 
 class Reading(NamedTuple):
@@ -45,29 +53,10 @@ class Reading(NamedTuple):
     local: float  # the largest error that arises in the cell
     carried: float  # the largest that comes from elsewhere
     facet_error: float  # what the facets may move a prescribed value by
+    change: Array  # (d, r, c) the gradient, less that of the lower order
     decay: float  # of the gradient's coefficients, from one degree to the next
     bends: Array  # (d, d) the squared slopes of the gradient's error
     swings: Array  # (d, d) the same of the error that arises in the cell
-
-
-def stress(element: Element, gradient: Array) -> Array:
-    """The flux that goes with a (d, r, c) gradient, in the same polynomials."""
-    r, total = gradient.shape[1], np.zeros_like(gradient)
-    for k, measure in enumerate(element.measures):
-        measured = _measure(measure, gradient)
-        multipliers = element.multipliers
-        weighted = (
-            element.moduli[k] * measured
-            if multipliers is None
-            else multipliers[k][:r, :r] @ measured
-        )
-        total += weighted @ measure.swapaxes(0, 1)
-    return total
-
-
-def _measure(measure: Array, gradient: Array) -> Array:
-    """(n, rows) from (d, n, c)."""
-    return (gradient @ measure.transpose(1, 2, 0)).sum(axis=0)
 
 
 def _strains(element: Element, gradient: Array) -> Array:
@@ -76,15 +65,16 @@ def _strains(element: Element, gradient: Array) -> Array:
     weighted = np.concatenate(
         [m * np.sqrt(k) for m, k in zip(element.measures, moduli, strict=True)]
     )
-    return _measure(weighted, gradient)
+    return measured(weighted, gradient)
 
 
 def read_cell(
-    body: Body, cell: Cell, element: Element, samples: Samples, full: Local, lower: Local
+    body: Body, cell: Cell, element: Element, full: Local, lower: Local, probes: Array
 ) -> Reading:
     """From the solutions at the cell's order and at one less."""
+    samples = samples_of(body, cell)
     basis, d = element.basis, cell.dimension
-    flux, change, step = stress(element, full.gradient), full.gradient.copy(), full.values.copy()
+    flux, change, step = element.flux(full.gradient), full.gradient.copy(), full.values.copy()
     change[:, : lower.gradient.shape[1]] -= lower.gradient
     step[: len(lower.values)] -= lower.values
     missed, r = _strains(element, change), change.shape[1]
@@ -95,22 +85,26 @@ def read_cell(
     defect += _RESIDUAL_WEIGHT * (jumps + unmet.energy) + element.coefficient_misfit * energy
     decay = _decay(_strains(element, full.gradient), basis.order - 1, d)
 
-    singular = bool(body.creases.singular[cell.creases].any())
-    factor = float(np.clip(_PER_DECAY * decay, *_SMOOTH_FACTORS))
-    if singular:
-        factor = max(_SINGULAR_PER_ORDER * basis.order, 1.0)
-        defect *= factor
     table = basis.at(samples.points)
     carried, own = table[:, : d + 1] @ step[: d + 1], table[:, d + 1 :] @ step[d + 1 :]
-    exempt, misses = np.zeros(len(table), bool), unmet.misses
-    if len(edges := _exempting(body, cell)):
-        exempt = _within_radii(body, edges, samples.points)
-        misses = misses[~_within_radii(body, edges, samples.checks)]
+    factors = np.full(len(table), np.clip(decay, *_SMOOTH_FACTORS))
+    singular = cell.creases[body.creases.singular[cell.creases]]
+    if len(singular):
+        near = distances_to_creases(body, singular, samples.points)[1].min(axis=1) / cell.across
+        slow = basis.order * _SINGULAR_FACTOR[d] * np.interp(near, *_FALLING_OFF)
+        factors = np.maximum(factors, slow)
+        defect *= max(_SINGULAR_ENERGY * basis.order, 1.0)
+    errors, own, carried = (factors * length(part) for part in (carried + own, own, carried))
+    exempt = _exempt(body, cell, samples.points)
+    if exempt.any():  # a probe is never left out
+        for probe in probes[(np.abs(cell.frame.local(probes)) < 1.01).all(axis=1)]:
+            exempt[length(samples.points - probe).argmin()] = False
+    misses = unmet.misses[~_exempt(body, cell, samples.checks)] if exempt.any() else unmet.misses
     miss, miss_before = misses.max(axis=0, initial=0.0)
-    floor, arising = _MISS_FACTOR * miss, factor * float(length(own)[~exempt].max(initial=0.0))
+    floor, arising = _MISS_FACTOR * miss, float(own[~exempt].max(initial=0.0))
     if floor > arising:  # what neither order can follow is not in their coefficients
         decay = max(decay, miss / max(miss_before, 1e-300))
-    if not singular:
+    if not len(singular):
         # The faces' penalties sum to about μ p² times their area over the width.
         penalty = (
             element.moduli[0] * basis.order**2 * basis.volume * (cell.frame.half**-2).sum() / 2
@@ -120,15 +114,16 @@ def read_cell(
     bends = (basis.gradient[:, :r, :r] @ missed).reshape(d, -1)
     swings = (basis.gradient[:, :, d + 1 :] @ step[d + 1 :]).reshape(d, -1)
     return Reading(
-        energy=energy,
+        energy=energy + _FREE_SHARE * element.swelling_energy,
         defect=defect,
         faceting=unmet.faceting,
         values=table @ full.values,
-        errors=np.maximum(factor * length(carried + own), floor),
+        errors=np.maximum(errors, floor),
         exempt=exempt,
         local=max(arising, floor),
-        carried=factor * float(length(carried)[~exempt].max(initial=0.0)),
+        carried=float(carried[~exempt].max(initial=0.0)),
         facet_error=unmet.facet_error,
+        change=change,
         decay=decay,
         bends=bends @ bends.T,
         swings=swings @ swings.T,
@@ -172,7 +167,7 @@ def _unmet(
         rows = np.flatnonzero(body.boundary.conditions[facets] == index)
         if len(rows):
             given, values = (
-                prescribed(body, index, samples.checks[rows], facets[rows]),
+                body.boundary.prescribe(index, samples.checks[rows], facets[rows]),
                 table[rows] @ full.values,
             )
             left = tractions[rows] + given.exchange[:, None] * values - given.loads
@@ -193,18 +188,22 @@ def _unmet(
     return _Unmet(energy, misses, faceting, float((sags * slopes)[held].max(initial=0.0)))
 
 
-def _exempting(body: Body, cell: Cell) -> Array:
-    """The creases beside which the cell may leave out points."""
-    rows, lower, upper = body.exempt_boxes
-    low, high = cell.frame.bounds()
-    rows = rows[((lower <= high) & (upper >= low)).all(axis=1)]
-    return rows[cell.across <= _EXEMPT_WIDTH * body.exempt_radii[rows]]
+def _exempt(body: Body, cell: Cell, points: Array) -> Array:
+    """Whether each point is so near a singular edge that its error may be left out."""
+    if cell.dimension == 2:  # a corner is cheap to refine toward
+        return np.zeros(len(points), bool)
+    edges = body.creases_near(cell.frame.bounds(), _EXEMPT_SHARE)
+    edges = edges[cell.across <= _EXEMPT_WIDTH * _EXEMPT_SHARE * body.thickness[edges]]
+    if not len(edges):
+        return np.zeros(len(points), bool)
+    edges, distances = distances_to_creases(body, edges, points)
+    return (distances < _EXEMPT_SHARE * body.thickness[edges]).any(axis=1)
 
 
-def _within_radii(body: Body, creases: Array, points: Array) -> Array:
-    """Whether each point is so near one of the creases that its error may be left out."""
-    creases = creases[:: 1 + len(creases) * len(points) // 2**17]
+def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Array, Array]:
+    """The creases, evenly thinned if they and the points are many; and (points, creases) distances."""
+    creases = creases[:: 1 + len(creases) * len(points) // _MOST_PAIRS]
     starts, ends = body.crease_ends[creases].swapaxes(0, 1)
     offsets, spans = points[:, None] - starts, ends - starts
-    shares = np.clip(dot(offsets, spans) / dot(spans, spans), 0, 1)
-    return (length(offsets - shares[..., None] * spans) < body.exempt_radii[creases]).any(axis=1)
+    shares = np.clip(dot(offsets, spans) / np.maximum(dot(spans, spans), 1e-300), 0, 1)
+    return creases, length(offsets - shares[..., None] * spans)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, in_space
+from hpdist.arrays import Array, in_space, unit
 from hpdist.cells import polynomials
 from hpdist.cells.body import Body
-from hpdist.cells.cell import Cell
-from hpdist.cells.frames import Frame
+from hpdist.cells.cell import Cell, child_key
+from hpdist.cells.frames import Frame, completed
 from hpdist.cells.quadrature import box_rule, simplex_rule
 from hpdist.cells.soup import FLOOR
 from hpdist.cells.trapezoids import as_triangles, overlap, trapezoids
@@ -19,10 +19,14 @@ from hpdist.parallel.team import Team
 # A face that fills less of its box than this is turned to its own principal axes.
 _ASKEW = 0.3
 _SLENDER = 4.1
+# Two cells that meet on more planes of an interface than this have one curved face.
+_MOST_FLAT = 2
+# A curved face keeps the polynomials of which this share is new on it.
+_INDEPENDENT = 1e-5
 
 
 class Cap(NamedTuple):
-    """What one cut leaves of a cell's boundary, in the coordinates of the cut's plane."""
+    """A cell's boundary on one cut, or on one plane of an interface, in that plane's coordinates."""
 
     cut: int  # the key of the cell that was cut
     rank: int
@@ -44,7 +48,8 @@ class Face:
     points: Array  # (n, d)
     weights: Array  # (n, m): ∫ f ψ = f(points) @ weights, for any f up to `degree`
     owner: int
-    slender: bool  # along the axis of the first polynomial of each degree
+    sizes: tuple[int, ...]  # how many of its polynomials each level has
+    bent: Array | None = None  # (d, n, m) the weights with each component of a normal that varies
     number: int = 0  # among the owner's faces
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
 
@@ -59,24 +64,36 @@ class Link(NamedTuple):
 def caps(body: Body, cell: Cell, rank: int, index: int) -> list[tuple[int, Cap]]:
     """Each of a cell's caps, after the side of its cut that the cell is on."""
     if "caps" not in cell.memory:
-        cell.memory["caps"] = _find_caps(cell, cell.reach(body))
+        cell.memory["caps"] = _find_caps(body, cell)
     own = {"rank": rank, "cell": index, "order": cell.order}
     return [(side, cap._replace(**own)) for side, cap in cell.memory["caps"]]
 
 
-def _find_caps(cell: Cell, reach: float) -> list[tuple[int, Cap]]:
-    vertices, edges = cell.solid.soup
-    found, d = [], cell.dimension
-    edges = edges[(edges[:, 2] < 0) & (edges[:, 2] > FLOOR)]
-    for tag in np.unique(edges[:, 2]).tolist():
-        normal, offset, along, side, _, _, key = cell.path[-1 - tag].item()
+def _find_caps(body: Body, cell: Cell) -> list[tuple[int, Cap]]:
+    (vertices, edges), d, reach = cell.solid.soup, cell.dimension, cell.reach(body)
+    found, interfaces = [], body.boundary.interfaces
+    # A cap's edges are labelled by its tag, and an interface's by its plane; the rest drop out.
+    tags = edges[:, 2]
+    planes = interfaces[np.maximum(tags, 0)]
+    labels = np.where(tags < 0, tags, np.where(planes < 0, FLOOR, planes))
+    for label in np.unique(labels[labels > FLOOR]).tolist():
+        own = edges[labels == label]
+        if label < 0:
+            normal, offset, along, side, _, _, key = cell.path[-1 - label].item()
+        else:
+            normal, offset = (
+                in_space(body.boundary.planes[label, None, :-1])[0],
+                body.boundary.planes[label, -1],
+            )
+            along, key = in_space(completed(normal[:d])[1:2])[0], child_key(-1, label)
+            facing = (body.facets.areas[own[:, 2]] @ body.facets.normals[own[:, 2]]) @ normal[:d]
+            side = -1 if facing > 0 else 1
         (a, b, c), (x, y, z) = normal.tolist(), along.tolist()
         axes = np.array([along, [b * z - c * y, c * x - a * z, a * y - b * x]])
-        flat = (vertices @ axes.T)[edges[edges[:, 2] == tag][:, [0, 1] if side < 0 else [1, 0]]]
+        flat = (vertices[own[:, [0, 1] if side < 0 else [1, 0]]] @ axes.T).reshape(-1, 4)
         if d == 2:
-            flat[..., 1] *= cell.frame.half.max() / axes[1, 2]
-        pieces = trapezoids(flat.reshape(-1, 4), reach / 4)
-        if len(pieces):
+            flat[:, 1::2] *= cell.frame.half.max()
+        if len(pieces := trapezoids(flat, reach / 4)):
             box = pieces[0, 0], pieces[:, 1].max(), pieces[:, 2:4].min(), pieces[:, 4:6].max()
             plane = Frame((offset * normal)[:d], axes[: d - 1, :d], np.ones(d - 1))
             found.append((side, Cap(key, 0, 0, 0, plane, normal[:d], pieces, box, reach)))
@@ -101,12 +118,7 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
     )
     if not len(pieces):
         return None
-    spans = pieces[:, 1] - pieces[:, 0]
-    if k == 1:
-        corners, sizes = pieces[:, :2, None], spans
-    else:
-        corners = as_triangles(pieces)
-        sizes = (spans[:, None] * (pieces[:, [5, 4]] - pieces[:, [3, 2]])).ravel() / 2
+    corners, sizes = _simplices(pieces, k)
     box, area = Frame.around(corners.reshape(-1, k), np.eye(k)), float(sizes.sum())
     if k == 2 and area < _ASKEW * box.volume:
         box = _principal(corners, sizes)
@@ -124,8 +136,78 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
         gram = polynomials.products(cube, degree, degree, k)
         weights = weights @ polynomials.cholesky(gram, box.volume * polynomials.norms(degree, k))[0]
     return Face(
-        lower.normal, degree, lower.plane.place(box.place(points)), weights, lower.rank, slender
+        lower.normal,
+        degree,
+        lower.plane.place(box.place(points)),
+        weights,
+        lower.rank,
+        _sizes(degree, k, slender),
     )
+
+
+@functools.cache
+def _sizes(order: int, dimension: int, slender: bool) -> tuple[int, ...]:
+    """Up to one degree less than the order, but at least linear, or a solid could turn in them.
+
+    A slender face also has the next one along its length. Nothing else would hold that polynomial
+    in a slender cell.
+    """
+    orders = [order, order - 1, 1]
+    return tuple(polynomials.count(max(p - 1, 1), dimension) + (slender and p > 1) for p in orders)
+
+
+def _curved_face(pairs: list[tuple[Cap, Cap]]) -> Face | None:
+    """With the cells' own polynomials, less those that it cannot tell apart."""
+    lower, upper = pairs[0]
+    degree, d, reach = (
+        max(lower.order, upper.order),
+        len(lower.normal),
+        min(lower.reach, upper.reach),
+    )
+    shared = [
+        (below, *_simplices(overlap(below.pieces, above.pieces, reach), d - 1))
+        for below, above in pairs
+    ]
+    corners = np.concatenate([below.plane.place(own) for below, own, _ in shared])
+    normals = np.concatenate([np.tile(below.normal, (len(own), 1)) for below, own, _ in shared])
+    areas = np.concatenate([sizes for _, _, sizes in shared])
+    if not len(areas) or areas.sum() <= 4 * reach * np.ptp(
+        corners.reshape(-1, d), axis=0
+    ).max() ** (d - 2):
+        return None
+    box = _principal(corners, areas)
+    box = Frame(box.center, box.axes[::-1], np.maximum(box.half[::-1], 1e-3 * box.half.max()))
+    spots, shares, owners = simplex_rule(box.local(corners), 2 * degree)
+    table = polynomials.values(spots, degree) * np.sqrt(shares * areas[owners])[:, None]
+    kept, found = _independent(table)
+    points, weights = _transform(degree, d)
+    bent = np.array([weights @ ((table.T * along[owners]) @ found) for along in normals.T])
+    sizes = [int(kept[: polynomials.count(p, d)].sum()) for p in (degree, degree - 1)]
+    mean = unit((areas @ normals)[None])[0]
+    return Face(
+        mean, degree, box.place(points), weights @ (table.T @ found), lower.rank, (*sizes, d), bent
+    )
+
+
+def _independent(table: Array) -> tuple[Array, Array]:
+    """Which columns add something to those before them, and an orthonormal basis from those."""
+    found, kept = np.empty((table.shape[1], len(table))), np.zeros(table.shape[1], bool)
+    for index, column in enumerate(table.T):
+        earlier, rest = found[: kept.sum()], column
+        for _ in range(2):
+            rest = rest - (earlier @ rest) @ earlier
+        if rest @ rest > _INDEPENDENT**2 * (table[:, 0] @ table[:, 0]):
+            found[kept.sum()], kept[index] = rest / np.sqrt(rest @ rest), True
+    return kept, found[: kept.sum()].T
+
+
+def _simplices(pieces: Array, dimension: int) -> tuple[Array, Array]:
+    """The corners and the sizes of the segments or triangles that make up some trapezoids."""
+    spans = pieces[:, 1] - pieces[:, 0]
+    if dimension == 1:
+        return pieces[:, :2, None], spans
+    heights = pieces[:, [5, 4]] - pieces[:, [3, 2]]
+    return as_triangles(pieces), (spans[:, None] * heights).ravel() / 2
 
 
 def _principal(corners: Array, sizes: Array) -> Frame:
@@ -133,7 +215,7 @@ def _principal(corners: Array, sizes: Array) -> Frame:
     weights = shares * sizes[owners]
     offsets = spots - weights @ spots / weights.sum()
     axes = np.linalg.eigh((offsets.T * weights) @ offsets)[1].T
-    return Frame.around(corners.reshape(-1, 2), axes)
+    return Frame.around(corners.reshape(-1, len(axes)), axes)
 
 
 def _candidates(lower: list[Cap], upper: list[Cap]) -> list[tuple[int, int]]:
@@ -173,8 +255,16 @@ def find_faces(team: Team, body: Body, cells: list[Cell]) -> list[tuple[Face, Ca
                 offers += [cap] * len(near[index])
                 destinations += near[index].tolist()
     upper = team.deliver(offers, destinations)
+    meetings: dict[tuple[int, int, int], list[tuple[Cap, Cap]]] = {}
+    for i, j in _candidates(lower, upper):
+        meetings.setdefault((lower[i].cell, upper[j].rank, upper[j].cell), []).append(
+            (lower[i], upper[j])
+        )
+    found = []
     with team.agreeing():
-        found = [
-            (_face(lower[i], upper[j]), lower[i], upper[j]) for i, j in _candidates(lower, upper)
-        ]
+        for pairs in meetings.values():
+            if len(pairs) > _MOST_FLAT:
+                found.append((_curved_face(pairs), *pairs[0]))
+            else:
+                found += [(_face(*pair), *pair) for pair in pairs]
     return [(face, below, above) for face, below, above in found if face is not None]

@@ -7,11 +7,14 @@ from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.cuts import Options, halving, marks
 from hpdist.cells.frames import completed
+from hpdist.survey.creases import FILLET
 
 # Each cut leaves between these shares of the way from the crease on its side.
 _STEP = (0.2, 0.38)
 # A fillet acts as a sharp edge on a cell that is this many radii across.
 _RADII = 4.0
+# Its stress shows in a cell of at most this many.
+_RESOLVING = 2.0
 # Axes are cut together if the room beside the creases is at least this share of the largest.
 _TOGETHER = 0.4
 # Lengths are alike if the shorter is this share of the longer.
@@ -85,3 +88,15 @@ def _widest_room(lows: Array, highs: Array) -> tuple[float, float]:
     ends = np.append(lows[order], 1.0)
     widest = int(np.argmax(np.round(ends - starts, 6)))
     return float(starts[widest]), float(max(ends[widest], starts[widest]))
+
+
+def fillet_radius(body: Body, cell: Cell) -> float:
+    """That of the tightest concave curves that the cell touches; ∞ if there are none."""
+    rows = cell.creases[body.creases.kinds[cell.creases] == FILLET]
+    rows = rows[body.boundary.hinges.turns[body.creases.hinges[rows]] > 0]
+    return float(np.quantile(body.creases.radii[rows], 0.25)) if len(rows) else np.inf
+
+
+def hides_stress(body: Body, cell: Cell) -> bool:
+    """Whether the cell is too wide to show the stress in its fillet, or at its hole."""
+    return cell.across > _RESOLVING * fillet_radius(body, cell)

@@ -1,6 +1,5 @@
 """A pass's cells and faces on each rank, and the numbers of their unknowns."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,24 +18,6 @@ from hpdist.parallel.team import Team
 FULL, LOWER, COARSE = LEVELS = range(3)
 # In the units of `cell_cost`: what any cell takes, and what each piece of a facet in it takes.
 _OVERHEAD, _PER_FACET = 1.0, 2e-3
-
-
-def modes(face: Face, level: int) -> int:
-    """How many polynomials a face has on a level."""
-    return _modes(face.degree, len(face.normal), face.slender)[level]
-
-
-@functools.cache
-def _modes(order: int, dimension: int, slender: bool) -> tuple[int, ...]:
-    """Up to one degree less than the order, but at least linear, or a solid could turn in them.
-
-    A slender face also has the next one along its length. Nothing else would hold that polynomial
-    in a slender cell.
-    """
-    orders = [order, order - 1, 1]
-    return tuple(
-        polynomials.count(max(p - 1, 1), dimension - 1) + (slender and p > 1) for p in orders
-    )
 
 
 def cell_cost(cell: Cell, components: int) -> float:
@@ -67,7 +48,7 @@ class Layout:
     cells: list[Cell]
     faces: list[Face]  # those that this rank owns
     links: list[list[Link]]  # per cell
-    sizes: Array  # (levels, faces) `modes` of the own faces
+    sizes: Array  # (levels, faces) the `sizes` of the own faces
     totals: Array  # (levels,) over all ranks
 
     @classmethod
@@ -75,7 +56,7 @@ class Layout:
         """Find and number the faces. Collective."""
         found = find_faces(team, body, cells)
         faces = [face for face, _, _ in found]
-        sizes = np.array([[modes(face, level) for face in faces] for level in LEVELS], np.int64)
+        sizes = np.array([[face.sizes[level] for face in faces] for level in LEVELS], np.int64)
         starts = team.offsets(sizes.sum(axis=1))[:, None] + np.cumsum(sizes, axis=1) - sizes
         links: list[list[Link]] = [[] for _ in cells]
         for number, (face, below, _) in enumerate(found):
@@ -91,7 +72,7 @@ class Layout:
     def indices(self, cell: int, level: int) -> Array:
         """The global numbers of the modes on a cell's faces."""
         ranges = [
-            range(face.starts[level], face.starts[level] + modes(face, level))
+            range(face.starts[level], face.starts[level] + face.sizes[level])
             for face, _ in self.links[cell]
         ]
         return np.array([number for own in ranges for number in own], np.int64)

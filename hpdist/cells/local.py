@@ -5,7 +5,7 @@ less is given by ∫ G ψ = ∫ ∇u ψ + Σ ∫ (û − u) n ψ. The energy is 
 μ p²/h |Π(û − u)|² on each face, where Π projects on the face's polynomials.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,48 +13,12 @@ from hpdist.arrays import Array
 from hpdist.cells import polynomials
 from hpdist.cells.element import Element
 from hpdist.cells.faces import Link
-from hpdist.cells.layout import modes
-from hpdist.cells.patches import Patch
+from hpdist.cells.layout import FULL
+from hpdist.cells.patches import Hold, Patch
 
 # Prescribed boundary has this many times the penalty of a face. Any positive one is stable; a
 # larger one keeps closer to the prescribed values, but stiffens a cell with a curved support.
-HOLD = 3.0
-
-
-class Traces(NamedTuple):
-    """A cell's polynomials on its faces, with one column for each polynomial of each face."""
-
-    integrals: Array  # (q, M) ∫ φ ψ
-    normals: Array  # (M, d) outward
-    normal: Array  # (d, r, q) Σ ∫ n φ φ over the faces
-    widths: Array  # (M,) of the cell, across the face
-    links: list[Link]
-
-    @classmethod
-    def of(cls, element: Element, links: list[Link]) -> "Traces":
-        """On the faces that a cell is linked to."""
-        basis = element.basis
-        d, spots = basis.dimension, [face.points for face, _ in links]
-        local = basis.frame.local(np.concatenate([np.empty((0, d)), *spots]))
-        table = polynomials.values(local, basis.order)
-        blocks, start = [np.empty((0, table.shape[1]))], 0
-        for face, _ in links:
-            blocks.append(face.weights.T @ table[start : start + len(face.points)])
-            start += len(face.points)
-        integrals = basis.legendre.T @ np.concatenate(blocks).T
-        normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
-        normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
-        r = basis.size(basis.order - 1)
-        normal = np.array([(integrals[:r] * along) @ integrals.T for along in normals.T])
-        return cls(integrals, normals, normal, basis.frame.widths(normals), links)
-
-    def columns(self, level: int) -> Array:
-        """Those of the polynomials that the faces have on a level."""
-        found, start = [], 0
-        for face, _ in self.links:
-            found += range(start, start + modes(face, level))
-            start += face.weights.shape[1]
-        return np.array(found, np.int64)
+_HOLD = 3.0
 
 
 class Local(NamedTuple):
@@ -66,113 +30,180 @@ class Local(NamedTuple):
     penalties: Array  # (m,)
 
 
-class Condensed:
-    """A cell's form at its order less `level`. Unknowns run by polynomial, then by component."""
+class Extra(NamedTuple):
+    """What a floating body adds to a cell."""
 
-    def __init__(self, element: Element, traces: Traces, level: int) -> None:
-        basis, self._element = element.basis, element
-        order = basis.order - level
-        q, r, active = basis.size(order), basis.size(order - 1), traces.columns(level)
-        self._trace, self._normals = (
-            traces.integrals[:q].take(active, axis=1),
-            traces.normals[active].T.copy(),
-        )
-        self._stiffness = element.moduli[0] * order**2
-        self._penalties = self._stiffness / traces.widths[active]
-        # G = (own − held) u + (the faces' part) û + given.
-        self._own = basis.gradient[:, :r, :q] - traces.normal[:, :r, :q]
-        self._given = np.zeros((basis.dimension, r, element.components))
-        self._partial: list[tuple[Array, Array]] = []
+    load: Array  # (q, c)
+    spring: Array | None  # on the unknowns of the linear polynomials
+
+
+class _Ties(NamedTuple):
+    """A cell's faces on one level, with a column for each of their polynomials ψ."""
+
+    trace: Array  # (q, m) ∫ φ ψ
+    lifted: Array  # (d, r, m) what û adds to G
+    penalties: Array  # (m,)
+
+
+class Form:
+    """A cell's energy on each level. Unknowns run by polynomial, then by component.
+
+    G is `_own` u, less the `_partial` holds, plus `_Ties.lifted` û and `_given`.
+    """
+
+    def __init__(self, element: Element, links: list[Link], extra: Extra | None = None) -> None:
+        self._element, self._links, basis = element, links, element.basis
+        self._extra = extra
+        d, spots = basis.dimension, [face.points for face, _ in links]
+        local = basis.frame.local(np.concatenate([np.empty((0, d)), *spots]))
+        table, start = polynomials.values(local, basis.order), 0
+        blocks, r = [np.empty((0, table.shape[1]))], basis.gradient.shape[1]
+        # For each curved face, its first column and its (d, r, m) ∫ n φ ψ.
+        self._curved: list[tuple[int, Array]] = []
+        for face, sign in links:
+            own, start = table[start : start + len(face.points)], start + len(face.points)
+            if face.bent is not None:
+                lifted = sign * (own @ basis.legendre[:, :r]).T @ face.bent
+                self._curved.append((sum(map(len, blocks)), lifted))
+            blocks.append(face.weights.T @ own)
+        self._traces = traces = basis.legendre.T @ np.concatenate(blocks).T
+        normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
+        self._normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
+        self._own = basis.gradient - (
+            self._lifted().reshape(d * r, traces.shape[1]) @ traces.T
+        ).reshape(d, r, -1)
+        self._given = np.zeros((d, r, element.components))
+        if element.swelling is not None:
+            self._given -= np.eye(d)[:, None] * element.swelling[:, :1]
+        self._partial: list[Hold] = []
         for patch in element.patches:
             self._given += 0.0 if patch.lift is None else patch.lift[:, :r]
             for hold in patch.holds:
                 if hold.matrix.trace() == len(hold.matrix):
-                    self._own -= hold.normal[:, :r, :q]
+                    self._own -= hold.normal
                 else:
-                    self._partial.append((hold.matrix, hold.normal[:, :r, :q]))
+                    self._partial.append(hold)
+        # Per level: the inverse of the Cholesky factor of the cell's own block, and its load.
+        self._eliminated: dict[int, tuple[Array, Array]] = {}
 
-    def _on_faces(self) -> Array:
-        return self._trace[: self._own.shape[1]] * self._normals[:, None]
+    def _lifted(self) -> Array:
+        """(d, r, M) ∫ n φ ψ for every polynomial of every face."""
+        r = self._element.basis.gradient.shape[1]
+        lifted = self._traces[:r] * self._normals.T.copy()[:, None]
+        for start, block in self._curved:
+            lifted[..., start : start + block.shape[2]] = block
+        return lifted
 
-    def _measured(
-        self, gradient: Array, roots: list[Array | float], matrix: Array | None = None
-    ) -> Array:
+    def _sizes(self, level: int) -> tuple[int, int, float]:
+        """How many polynomials u and G have, and μ p²."""
+        basis, order = self._element.basis, self._element.basis.order - level
+        return basis.size(order), basis.size(order - 1), self._element.moduli[0] * order**2
+
+    def _ties(self, level: int) -> _Ties:
+        (q, r, stiffness), start = self._sizes(level), 0
+        active: list[int] = []
+        for face, _ in self._links:
+            active += range(start, start + face.sizes[level])
+            start += face.weights.shape[1]
+        columns = np.array(active, np.int64)
+        trace, normals = self._traces[:q].take(columns, axis=1), self._normals[columns]
+        lifted = self._lifted()[:, :r].take(columns, axis=2)
+        return _Ties(trace, lifted, stiffness / self._element.basis.frame.widths(normals))
+
+    def _measured(self, gradient: Array, roots: list[Any], matrix: Array | None = None) -> Array:
         """(rows, n · c) the weighted measures of (d, r, n) gradients that act on `matrix` · u."""
-        element, (d, r, n) = self._element, gradient.shape
-        uniform = element.multipliers is None
-        blocks = []
+        element, (d, r, n), blocks = self._element, gradient.shape, []
         for measure, root in zip(element.measures, roots, strict=True):
-            factors = (measure if matrix is None else measure @ matrix) * (root if uniform else 1.0)
-            weighted = gradient if uniform else root @ gradient
-            blocks.append(
-                (weighted.reshape(d, r * n).T @ factors).reshape(-1, n * factors.shape[2])
-                if n
-                else np.empty((r * len(measure), 0))
-            )
-        return np.vstack(blocks)
+            factors, weighted = measure if matrix is None else measure @ matrix, gradient
+            if element.multipliers is None:
+                factors = root * factors
+            else:
+                weighted = root @ gradient
+            block = weighted.reshape(d, r * n).T @ factors
+            blocks.append(block.reshape(len(measure) * r, n * element.components))
+        return np.concatenate(blocks)
 
-    def eliminate(self) -> tuple[Array, Array]:
+    def _tested(self, flux: Array, q: int) -> Array:
+        """(q, c) the work of a (d, r, c) flux on the part of G that u makes."""
+        r = flux.shape[1]
+        work = (flux.swapaxes(1, 2) @ self._own[:, :r, :q]).sum(axis=0).T
+        for hold in self._partial:
+            work -= (flux.swapaxes(1, 2) @ hold.normal[:, :r, :q]).sum(axis=0).T @ hold.matrix
+        return work
+
+    def eliminate(self, level: int) -> tuple[Array, Array]:
         """The matrix and the right side on the cell's faces."""
-        element, (_, r, q) = self._element, self._own.shape
+        element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
         c, roots = element.components, element.roots(r)
-        inner, outer = self._measured(self._own, roots), self._measured(self._on_faces(), roots)
-        for matrix, normal in self._partial:
-            inner -= self._measured(normal, roots, matrix)
-        tied = self._trace * self._penalties
+        inner: Array = self._measured(self._own[:, :r, :q], roots)
+        for hold in self._partial:
+            inner -= self._measured(hold.normal[:, :r, :q], roots, hold.matrix)
+        outer, tied = self._measured(ties.lifted, roots), ties.trace * ties.penalties
         own, mixed, shared = inner.T @ inner, inner.T @ outer, outer.T @ outer
-        scalar, load = tied @ self._trace.T, element.load[:q].copy()
+        scalar, load = tied @ ties.trace.T, element.load[:q].copy()
         if element.reaction is not None:
             scalar += element.reaction[:q, :q]
         for patch in element.patches:
-            load += self._pull(patch)
-            for matrix, block in self._restraints(patch):
+            load += self._pull(patch, level)
+            for matrix, block in self._restraints(patch, level):
                 for i, j in zip(*np.nonzero(matrix), strict=True):
                     own[i::c, j::c] += matrix[i, j] * block
+        if self._extra is not None:
+            load += self._extra.load[:q]
+            if (spring := self._extra.spring) is not None:
+                own[: len(spring), : len(spring)] += spring
         for k in range(c):
             own[k::c, k::c] += scalar
             mixed[k::c, k::c] -= tied
-        shared.flat[:: len(shared) + 1] += np.repeat(self._penalties, c)
-        load, right = load.ravel(), np.zeros(len(shared))
+        shared.flat[:: len(shared) + 1] += np.repeat(ties.penalties, c)
+        right = np.zeros(len(shared))
         if self._given.any():
-            given = self._measured(self._given, roots).reshape(-1, c * c)[:, :: c + 1].sum(axis=1)
-            load, right = load - given @ inner, -given @ outer
-        self._inverse = polynomials.cholesky(own)[1]
-        self._coupling, self._load = self._inverse @ mixed, self._inverse @ load
-        shared -= self._coupling.T @ self._coupling
-        return shared, right - self._load @ self._coupling
+            flux = element.flux(self._given[:, :r])
+            load -= self._tested(flux, q)
+            right -= (ties.lifted.swapaxes(1, 2) @ flux).sum(axis=0).ravel()
+        inverse = polynomials.cholesky(own)[1]
+        self._eliminated[level], coupling = (inverse, load), inverse @ mixed
+        shared -= coupling.T @ coupling
+        return shared, right - (inverse @ load.ravel()) @ coupling
 
-    def _pull(self, patch: Patch) -> Array:
+    def _pull(self, patch: Patch, level: int) -> Array:
         """(q, c) what the patch adds to the load."""
-        q = len(self._trace)
-        return patch.load[:q] + (
-            0.0 if patch.pull is None else HOLD * self._stiffness * patch.pull[:q]
-        )
+        q, _, stiffness = self._sizes(level)
+        return patch.load[:q] + (0.0 if patch.pull is None else _HOLD * stiffness * patch.pull[:q])
 
-    def _restraints(self, patch: Patch) -> list[tuple[Array, Array]]:
+    def _restraints(self, patch: Patch, level: int) -> list[tuple[Array, Array]]:
         """What it adds to the matrix, as pairs of a (c, c) and a (q, q) factor."""
-        q = len(self._trace)
-        found = [(h.matrix, HOLD * self._stiffness * h.penalty[:q, :q]) for h in patch.holds]
+        q, _, stiffness = self._sizes(level)
+        found = [(hold.matrix, _HOLD * stiffness * hold.penalty[:q, :q]) for hold in patch.holds]
         if patch.exchange is not None:
             free = np.eye(self._element.components) - sum(hold.matrix for hold in patch.holds)
             found.append((free, patch.exchange[:q, :q]))
         return found
 
-    def recover(self, on_faces: Array) -> Local:
+    def recover(self, level: int, on_faces: Array) -> Local:
         """From the values of the faces' unknowns, after `eliminate`."""
-        c = self._element.components
-        values = ((self._load - self._coupling @ on_faces) @ self._inverse).reshape(-1, c)
-        on_faces = on_faces.reshape(-1, c)
-        gradient = self._own @ values + self._on_faces() @ on_faces + self._given
-        for matrix, normal in self._partial:
-            gradient -= normal @ values @ matrix
-        return Local(values, gradient, on_faces - self._trace.T @ values, self._penalties)
+        element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
+        (inverse, load), on_faces = (
+            self._eliminated[level],
+            on_faces.reshape(-1, element.components),
+        )
+        gradient = ties.lifted @ on_faces
+        load = (
+            load
+            - self._tested(element.flux(gradient), q)
+            + (ties.trace * ties.penalties) @ on_faces
+        )
+        values = ((inverse @ load.ravel()) @ inverse).reshape(load.shape)
+        gradient += self._own[:, :r, :q] @ values + self._given[:, :r]
+        for hold in self._partial:
+            gradient -= hold.normal[:, :r, :q] @ values @ hold.matrix
+        return Local(values, gradient, on_faces - ties.trace.T @ values, ties.penalties)
 
-    def support(self, patch: Patch, local: Local, flux: Array) -> Array:
-        """(q, c) the force of the boundary on each polynomial; `flux` is the (d, r, c) stress."""
-        q, r = self._own.shape[2], flux.shape[1]
-        force = self._pull(patch)
-        for matrix, block in self._restraints(patch):
+    def exerted(self, patch: Patch, local: Local) -> Array:
+        """(q, c) the force of the boundary on each polynomial, at the full order."""
+        force, flux = self._pull(patch, FULL), self._element.flux(local.gradient)
+        for matrix, block in self._restraints(patch, FULL):
             force = force - block @ local.values @ matrix
         for hold in patch.holds:
-            force = force + (hold.normal[:, :r, :q].swapaxes(1, 2) @ flux).sum(axis=0) @ hold.matrix
+            force = force + (hold.normal.swapaxes(1, 2) @ flux).sum(axis=0) @ hold.matrix
         return force

@@ -5,9 +5,12 @@ import numpy as np
 from hpdist.arrays import Array, chunks, dot, in_space, length
 from hpdist.cells.table import Entry, Table
 from hpdist.geometry.facets import centroids
+from hpdist.geometry.facets import distances as distances_to
 
 # Sets of points and cells are halved until comparing all with all takes fewer steps than this.
 _FEW_PAIRS = 2**16
+# Distances that differ by less than this share of a size are equal.
+_TIE = 1e-8
 
 
 def _pairs(points: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -32,6 +35,11 @@ def _pairs(points: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     return first, second
 
 
+def handicap(table: Table, extent: float) -> float:
+    """The most that `locate` adds to a distance."""
+    return _TIE * extent * (1 + int(table.rows["material"].max(initial=0)))
+
+
 def by_cell(rows: Array, cells: Array) -> list[tuple[int, Array]]:
     """The rows that go with each cell."""
     order = np.argsort(cells, kind="stable")
@@ -39,10 +47,11 @@ def by_cell(rows: Array, cells: Array) -> list[tuple[int, Array]]:
     return list(zip(found.tolist(), np.split(rows[order], starts[1:]), strict=False))
 
 
-def locate(table: Table, points: Array, margin: float) -> tuple[Array, Array]:
+def locate(table: Table, points: Array, margin: float, extent: float) -> tuple[Array, Array]:
     """Each point's cell and how far outside it the point is; −1 and ∞ beyond `margin`.
 
-    Among the cells that hold a point, the smallest counts as the nearest.
+    Among the cells that hold a point, the smallest of the first material counts as the nearest.
+    That adds up to `handicap` to the distance; `extent` is the body's size.
     """
     cells, distances = np.full(len(points), -1), np.full(len(points), np.inf)
     lower, upper = table.bounds()
@@ -56,7 +65,8 @@ def locate(table: Table, points: Array, margin: float) -> tuple[Array, Array]:
             near = np.flatnonzero(outside <= np.minimum(distances[rows], margin))
             outside[near] = np.maximum(outside[near], _outside_piece(entry, own[near]))
         # The key settles what the size does not, the same way on any number of ranks.
-        outside += 1e-7 * size * (1 + 1e-3 * (table.rows["key"][index] % 1021) / 1021)
+        outside += _TIE / 2 * size * (1 + 1e-3 * (table.rows["key"][index] % 1021) / 1021)
+        outside += _TIE * extent * table.rows["material"][index]
         better = outside < distances[rows]
         cells[rows[better]], distances[rows[better]] = index, outside[better]
     return cells, distances
@@ -71,7 +81,7 @@ def _outside_piece(entry: Entry, points: Array) -> Array:
     for part in chunks(len(points), 2**17 // len(corners)):
         rays = corners - drawn[part, None, None]
         out = np.flatnonzero(_winding(rays) < 0.25)
-        nearest = _distances(rays[out][:, own] if own.any() else rays[out])
+        nearest = distances_to(rays[out][:, own] if own.any() else rays[out])
         found[part.start + out] = nearest.min(axis=1, initial=np.inf)
     return found
 
@@ -86,16 +96,3 @@ def _winding(rays: Array) -> Array:
     c, (x, y, z) = rays[..., 2, :], np.moveaxis(length(rays), -1, 0)
     below = x * y * z + dot(a, b) * z + dot(b, c) * x + dot(c, a) * y
     return np.arctan2(dot(a, np.cross(b, c)), below).sum(axis=1) / (2 * np.pi)
-
-
-def _distances(rays: Array) -> Array:
-    """From the origin to each simplex."""
-    spans = np.roll(rays, -1, axis=-2) - rays
-    shares = np.clip(-dot(rays, spans) / np.maximum(dot(spans, spans), 1e-300), 0, 1)
-    found = length(rays + shares[..., None] * spans).min(axis=-1)
-    if rays.shape[-1] == 3:
-        normals = np.cross(spans[..., 0, :], spans[..., 1, :])
-        over = (dot(np.cross(rays, spans), normals[..., None, :]) > 0).all(axis=-1)
-        heights = np.abs(dot(rays[..., 0, :], normals)) / np.maximum(length(normals), 1e-300)
-        found = np.where(over, heights, found)
-    return found

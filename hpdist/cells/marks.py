@@ -15,9 +15,10 @@ from hpdist.cells.samples import samples_of
 _DEFORMED = 0.1
 
 # Per cell: its part of the errors that travel, and the error that stays in it, both relative to
-# the largest value; and `Reading`'s decay, bends and swings.
+# the largest value; its part in the error of the stresses that were asked for; and
+# `Reading`'s decay, bends and swings.
 MARK = np.dtype(
-    [(name, float) for name in ("share", "local", "decay")]
+    [(name, float) for name in ("share", "local", "stress", "decay")]
     + [(name, float, (3, 3)) for name in ("bends", "swings")]
 )
 

@@ -10,17 +10,19 @@ from hpdist.cells.budget import Budget
 from hpdist.cells.cell import Cell, Ruler
 from hpdist.cells.cuts import opened
 from hpdist.cells.layout import FULL, Layout, balanced, cell_cost
-from hpdist.cells.passes import CellsPass, solve_pass
+from hpdist.cells.passes import CellsPass, Setting, solve_pass
 from hpdist.cells.refine import Refiner, excesses
 from hpdist.cells.replay import replay
 from hpdist.cells.seeding import Seeding
 from hpdist.cells.solution import Solution
 from hpdist.cells.system import Strategy, factoring_cost
+from hpdist.cells.temperatures import Temperatures
 from hpdist.cells.verdict import judge
 from hpdist.errors import LimitReached
 from hpdist.geometry.box import Box
 from hpdist.geometry.extrusion import Cylinder
 from hpdist.method import Method, Preview, Verdict
+from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
 from hpdist.physics.conditions import Boundary
 from hpdist.physics.poisson import Poisson
@@ -36,9 +38,11 @@ _FEW_CELLS = 200
 # Facets are made finer once they account for this share of the tolerance, so as to leave a third of it.
 _FACETING = 0.25
 # The linear solver's relative residual, as a share of the tolerance; and its bounds.
-_RESIDUAL, _RESIDUAL_BOUNDS = 1e-4, (1e-13, 1e-7)
+_RESIDUAL, _RESIDUAL_BOUNDS = 1e-4, (1e-13, 1e-8)
 # Cells grow thinner from pass to pass, which takes this many times the iterations.
 _ITERATION_GROWTH = 1.5
+# A factorisation takes no more than these to remove its rounding.
+_A_FEW = 5
 
 
 class Cells(Method[Solution, CellsPass]):
@@ -56,12 +60,16 @@ class Cells(Method[Solution, CellsPass]):
         usual = range(2, int(highest) + 1)
         self.orders = np.unique(self.settings.orders or usual)
         with team.agreeing():
-            self.body = Body(problem, facet_angle(self.settings.tolerance))
-            self._warnings = inspect_boundary(self.body.boundary)
+            self.body = Body(
+                problem, facet_angle(self.settings.tolerance, self.settings.stress_tolerance)
+            )
+            self._freedoms, self._warnings = inspect_boundary(self.body.boundary)
             middles = self.body.boundary.middles
             self._cones = survey_data(problem, middles, self.settings.tolerance, borders=False)
+        self._temperatures = Temperatures(team, self.body)
+        self._warnings += self._temperatures.warnings
         self.budget = Budget(team, case)
-        self._finest = max(self.settings.min_spacing or 0.0, 100 * self.body.precision)
+        self._finest = max(self.settings.min_spacing or 0.0, 20 * self.body.precision)
         self._layout: Layout | None = None
         self._resolved = True
 
@@ -118,12 +126,15 @@ class Cells(Method[Solution, CellsPass]):
         with watch.phase("nodes"):
             cells, marks = self._taken_over(previous, last)
         refiner = Refiner(self.body, self.orders, self._finest)
-        tolerance, caution, d = self.settings.tolerance, 1.0, self.body.dimension
+        with watch.phase("adapt"):
+            factors = excesses(self.team, marks, self.settings, self.body.dimension)
+
+        def refine(index: int) -> list[Cell]:
+            return refiner.refined(cells[index], marks[index], factors[index])
+
         while True:
-            with watch.phase("adapt"):
-                factors = excesses(self.team, marks, tolerance, d, caution)
             with watch.phase("nodes"):
-                refined = [refiner.refined(*own) for own in zip(cells, marks, factors, strict=True)]
+                refined = polled(self.team, watch, len(cells), refine)
             layout = self._laid_out([cell for own in refined for cell in own], watch)
             try:
                 self.budget.check(layout)
@@ -132,11 +143,14 @@ class Cells(Method[Solution, CellsPass]):
                 most = self.team.largest(factors)
                 if most < 1.5 or self.budget.nearly_spent(layout, last):
                     raise
-                caution *= max(most**0.3, 1.5)
+                factors /= max(most**0.3, 1.5)
 
     def _taken_over(self, previous: Solution, last: CellsPass) -> tuple[list[Cell], Array]:
         """The last pass's cells and their marks; made again after a resume, or on finer facets."""
-        rows, allowed = previous.table.rows, _FACETING * self.settings.tolerance
+        rows, allowed = (
+            previous.table.rows,
+            _FACETING * min(self.settings.tolerance, self.settings.stress_tolerance or 1.0),
+        )
         angle = min(previous.angle, self.body.boundary.angle)
         if last.faceting_error > allowed:
             angle = min(angle, previous.angle * np.sqrt(allowed / 3 / last.faceting_error))
@@ -162,12 +176,20 @@ class Cells(Method[Solution, CellsPass]):
         layout, self._layout, solver = self._layout, None, self.case.solver
         assert layout is not None
         strategy = Strategy(
-            solver.rtol or float(np.clip(_RESIDUAL * self.settings.tolerance, *_RESIDUAL_BOUNDS)),
+            solver.rtol
+            or float(
+                np.clip(
+                    _RESIDUAL * min(self.settings.tolerance, self.settings.stress_tolerance or 1.0),
+                    *_RESIDUAL_BOUNDS,
+                )
+            ),
             solver.max_iterations,
-            _ITERATION_GROWTH * _iterations(history) > factoring_cost(layout),
+            _iterations(history) > factoring_cost(layout),
             self.budget.can_factor(layout),
         )
-        solution, record = solve_pass(self.case, layout, strategy, watch)
+        with watch.phase("transfer"):
+            self._temperatures.give(layout.cells, self.body.dimension)
+        solution, record = solve_pass(Setting(self.case, strategy, self._freedoms), layout, watch)
         record.resolved, record.at_finest = self._resolved, record.min_spacing < 2 * self._finest
         return solution, record
 
@@ -183,9 +205,11 @@ class Cells(Method[Solution, CellsPass]):
 
 
 def _iterations(history: list[CellsPass]) -> float:
-    """The most that a pass has taken, with those that a factorisation has spared since."""
-    counts = [max(record.ksp_iterations, record.correction_iterations) for record in history]
-    return max((n * _ITERATION_GROWTH**since for since, n in enumerate(counts[::-1])), default=0)
+    """Those that the next pass should take, going by the last one that iterated."""
+    for since, record in enumerate(reversed(history), 1):
+        if (count := max(record.ksp_iterations, record.correction_iterations)) > _A_FEW:
+            return count * _ITERATION_GROWTH**since
+    return 0.0
 
 
 METHOD = Cells

@@ -6,7 +6,7 @@ from hpdist.arrays import Array
 from hpdist.cells import polynomials
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
-from hpdist.cells.element import Element, within_body
+from hpdist.cells.element import Element
 from hpdist.cells.layout import Layout
 from hpdist.cells.local import Local
 from hpdist.cells.marks import Estimate
@@ -31,7 +31,9 @@ def as_solution(
     )
     for index, cell in enumerate(layout.cells):
         samples, row = samples_of(body, cell), rows[index]
-        lists["coefficients"].append(_coefficients(body, elements[index], solutions[index]))
+        lists["coefficients"].append(
+            _coefficients(body, cell, elements[index], solutions[index], names)
+        )
         lists["paths"].append(cell.path)
         lists["outlines"].append(_outline(cell))
         points.append(samples.shown)
@@ -41,6 +43,7 @@ def as_solution(
         row["center"][:d], row["axes"][:d, :d], row["half"][:d] = cell.frame
         row["zeros"][:d], row["units"][:d] = cell.ruler.zeros, cell.ruler.units
         row["key"], row["order"], row["error"] = cell.key, cell.order, estimate.errors[index].max()
+        row["material"] = cell.material
         row["points"], row["triangles"] = len(samples.points), len(samples.triangles)
         for name, own in lists.items():
             row[name] = len(own[-1])
@@ -60,22 +63,32 @@ def as_solution(
     )
 
 
-def _coefficients(body: Body, element: Element, local: Local) -> Array:
-    """(q, fields) in Legendre's polynomials."""
-    basis, operator = element.basis, body.problem.operator
-    gradient = np.zeros((len(local.values), basis.dimension, element.components))
-    gradient[: local.gradient.shape[1]] = local.gradient.swapaxes(0, 1)
+def derived_coefficients(body: Body, cell: Cell, element: Element, gradient: Array) -> Array:
+    """(q, fields) the stresses that go with a (d, r, c) gradient, in Legendre's polynomials."""
+    basis, operator = element.basis, body.problem.materials[cell.material]
+    padded = np.zeros((len(element.load), basis.dimension, element.components))
+    padded[: gradient.shape[1]] = gradient.swapaxes(0, 1)
+
+    def columns(points: Array, gradients: Array) -> Array:
+        return np.column_stack(list(operator.linear_fields(points, gradients).values()))
+
     if element.multipliers is None:
-        anywhere = np.broadcast_to(basis.centroid, gradient.shape[:2])
-        derived = np.column_stack(list(operator.linear_fields(anywhere, gradient).values()))
-    else:
+        return basis.legendre @ columns(basis.centroid[None], padded)
+    fit = element.fit(body, cell, lambda x: columns(x, np.tensordot(basis.at(x), padded, 1)))
+    return basis.legendre @ fit.coefficients
 
-        def read(points: Array) -> Array:
-            fields = operator.linear_fields(points, np.tensordot(basis.at(points), gradient, 1))
-            return np.column_stack(list(fields.values()))
 
-        derived = basis.fit(lambda points: within_body(body, points, read)).coefficients
-    return basis.legendre @ np.hstack([local.values, derived])
+def _coefficients(
+    body: Body, cell: Cell, element: Element, local: Local, names: list[str]
+) -> Array:
+    """(q, fields) of all that are linear."""
+    legendre, derived = (
+        element.basis.legendre,
+        derived_coefficients(body, cell, element, local.gradient),
+    )
+    if element.swelling is not None and cell.dimension == 2 and names[-1] == "stress_zz":
+        derived[:, -1] += legendre[:, : len(element.swelling)] @ element.swelling[:, 1]
+    return np.hstack([legendre @ local.values, derived])
 
 
 def _outline(cell: Cell) -> Array:

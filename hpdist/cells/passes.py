@@ -1,26 +1,31 @@
 """One pass on given cells: integrate, eliminate, solve, estimate and measure."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.case.case import Case
-from hpdist.cells.element import Element, element_of
+from hpdist.case.settings import Adapt
+from hpdist.cells.element import element_of
 from hpdist.cells.estimate import read_cell
+from hpdist.cells.floating import Floating
 from hpdist.cells.layout import FULL, LOWER, Layout, cell_cost
-from hpdist.cells.local import Condensed, Local, Traces
+from hpdist.cells.local import Form
 from hpdist.cells.marks import Estimate, combine
-from hpdist.cells.output import as_solution
-from hpdist.cells.samples import samples_of
+from hpdist.cells.output import as_solution, derived_coefficients
+from hpdist.cells.reactions import imbalance, mass, reactions
 from hpdist.cells.solution import Solution
+from hpdist.cells.stresses import examine
 from hpdist.cells.system import Effort, Strategy, System
 from hpdist.method import Pass, measure_errors
+from hpdist.parallel.polling import polled
 from hpdist.progress import Stopwatch
+from hpdist.survey.checks import Freedom
 
-# Signals and the clock are polled after each rank has done about this much, in `cell_cost`'s units.
-_POLL_COST = 300.0
+Item = TypeVar("Item")
 
 
 @dataclass(kw_only=True)
@@ -29,57 +34,85 @@ class CellsPass(Pass):
 
     estimated_error_at_edges: float
     faceting_error: float
+    stress_error: float | None = None
     resolved: bool = True
     at_finest: bool = False
 
-
-def in_batches(layout: Layout, watch: Stopwatch) -> Iterator[range]:
-    """The rank's cells, with a poll between batches; every rank has as many batches."""
-    count, components = len(layout.cells), layout.body.problem.components
-    cost = sum(cell_cost(cell, components) for cell in layout.cells)
-    batches = layout.team.max(int(cost / _POLL_COST) + 1)
-    for batch in range(batches):
-        watch.check()
-        yield range(count * batch // batches, count * (batch + 1) // batches)
+    def shortfall(self, settings: Adapt) -> float:
+        """The larger of its two errors, each over its tolerance."""
+        if settings.stress_tolerance is None:
+            return super().shortfall(settings)
+        stress = np.inf if self.stress_error is None else self.stress_error
+        return max(super().shortfall(settings), stress / settings.stress_tolerance)
 
 
-def solve_pass(
-    case: Case, layout: Layout, strategy: Strategy, watch: Stopwatch
-) -> tuple[Solution, CellsPass]:
+def each_cell(layout: Layout, watch: Stopwatch, work: Callable[[int], Item]) -> list[Item]:
+    """Work on the rank's cells, by their indices, with polls in between. Collective."""
+    return polled(layout.team, watch, len(layout.cells), work)
+
+
+class Setting(NamedTuple):
+    """What a pass needs besides its cells."""
+
+    case: Case
+    strategy: Strategy
+    freedoms: list[Freedom]
+
+
+def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solution, CellsPass]:
     """Collective."""
-    team, body, cells = layout.team, layout.body, layout.cells
-    elements: list[Element] = []
-    forms: list[list[Condensed]] = []
+    case, team, body = setting.case, layout.team, layout.body
     with watch.phase("weights"):
+        elements = each_cell(layout, watch, lambda i: element_of(body, layout.cells[i]))
+        floats = any(freedom.modes.size for freedom in setting.freedoms)
+        floating = Floating(layout, elements, setting.freedoms) if floats else None
         system = System(layout, watch)
+
+    def eliminated(index: int) -> Form:
+        form = Form(
+            elements[index], layout.links[index], floating.extras[index] if floating else None
+        )
+        for level in (FULL, LOWER):
+            system.add(index, level, *form.eliminate(level))
+        return form
+
     with system:
         with watch.phase("weights"):
-            for batch in in_batches(layout, watch):
-                with team.agreeing():
-                    for index in batch:
-                        elements.append(element_of(body, cells[index]))
-                        traces = Traces.of(elements[-1], layout.links[index])
-                        forms.append([Condensed(elements[-1], traces, k) for k in (FULL, LOWER)])
-                        for level, form in enumerate(forms[-1]):
-                            system.add(index, level, *form.eliminate())
+            forms = each_cell(layout, watch, eliminated)
             system.finish()
-        on_faces, effort = system.solve(strategy)
+        on_faces, effort = system.solve(setting.strategy)
     with watch.phase("estimate"):
-        solutions: list[Local] = []
-        readings = []
-        for batch in in_batches(layout, watch):
-            with team.agreeing():
-                for i in batch:
-                    full, lower = (
-                        form.recover(own[i]) for form, own in zip(forms[i], on_faces, strict=True)
-                    )
-                    samples = samples_of(body, cells[i])
-                    readings.append(read_cell(body, cells[i], elements[i], samples, full, lower))
-                    solutions.append(full)
-        estimate = combine(layout, elements, solutions, readings)
+        full, lower = (
+            [form.recover(level, own) for form, own in zip(forms, on_faces[level], strict=True)]
+            for level in (FULL, LOWER)
+        )
+        answers = {"volume": body.boundary.volume, "mass": mass(layout, elements)}
+        answers["reactions"] = reactions(layout, elements, forms, full)
+        forms.clear()
+        if floating is not None:
+            full, lower = floating.centred(full), floating.centred(lower)
+            answers["imbalance"] = imbalance(layout, elements, floating.extras)
+        readings = each_cell(
+            layout,
+            watch,
+            lambda i: read_cell(
+                body, layout.cells[i], elements[i], full[i], lower[i], case.probe_points
+            ),
+        )
+        estimate = combine(layout, elements, full, readings)
         with team.agreeing():
-            solution = as_solution(layout, elements, solutions, estimate)
+            solution = as_solution(layout, elements, full, estimate)
+        changes = each_cell(
+            layout,
+            watch,
+            lambda i: derived_coefficients(body, layout.cells[i], elements[i], readings[i].change),
+        )
+        stresses = examine(case, layout, solution, changes, np.array([r.defect for r in readings]))
+        solution.answers.update(answers | stresses.answers)
         record = _record(case, layout, estimate, effort)
+        if case.adapt.stress_tolerance:
+            solution.table.rows["mark"]["stress"] = stresses.errors
+            record.stress_error = stresses.error + estimate.faceting
         counted = np.ones(len(solution.points), bool)
         if estimate.at_edges > max(case.adapt.tolerance, estimate.total) and readings:
             counted = ~np.concatenate([reading.exempt for reading in readings])

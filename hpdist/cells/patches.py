@@ -11,9 +11,7 @@ from hpdist.cells.basis import Basis
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.quadrature import simplex_rule
-from hpdist.errors import InputError
-from hpdist.physics.conditions import Condition, Prescription
-from hpdist.physics.data import Sites
+from hpdist.physics.conditions import Condition
 
 _SIMPLICES_AT_ONCE = 2**12
 # Data that vary are integrated as if they were polynomials of this much over the cell's order.
@@ -40,24 +38,6 @@ class Patch:
     exchange: Array | None = None  # (q, q) ∫ exchange φ φ, on the components that are not held
 
 
-def prescribed(body: Body, index: int, points: Array, facets: Array) -> Prescription:
-    """A condition at points on the facets, or beside them on the true surface where it must be."""
-    condition, boundary = body.problem.conditions[index], body.boundary
-    sites, given = Sites(points, body.normals[facets], np.ones(len(points))), None
-    if not condition.abrupt:
-        try:
-            given = condition.prescribe(sites)
-        except InputError:  # a facet may lie outside the body, where data need not exist
-            given = None
-    if given is None:
-        foot = boundary.feet(points, facets)
-        given = condition.prescribe(sites._replace(points=foot.points, normals=foot.normals))
-    if condition.symmetry:
-        normals = boundary.sliding_normals(points, facets)
-        given = given._replace(projectors=normals[:, :, None] * normals[:, None, :])
-    return given
-
-
 def integrate_patches(body: Body, cell: Cell, basis: Basis) -> list[Patch]:
     """One for each condition that holds or loads the cell."""
     conditions, patches = body.boundary.conditions[cell.solid.tags[cell.outer]], []
@@ -71,12 +51,13 @@ def integrate_patches(body: Body, cell: Cell, basis: Basis) -> list[Patch]:
 
 def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) -> Patch:
     condition, frame, p = body.problem.conditions[index], cell.frame, cell.order
-    varying = condition.symmetry or any(data.constant is None for data in condition.data)
+    varying = condition.symmetry or condition.totals is not None
+    varying |= any(data.constant is None for data in condition.data)
     degree = 2 * p + _EXTRA_DEGREE * varying if varying or condition.supports else p
     local, shares, owners = simplex_rule(frame.local(cell.solid.corners[rows]), degree)
     vectors, facets = cell.solid.area_vectors[rows], cell.solid.tags[rows]
     weights = shares * length(vectors)[owners]
-    given = prescribed(body, index, frame.place(local), facets[owners])
+    given = body.boundary.prescribe(index, frame.place(local), facets[owners])
     loads = (
         given.loads - (given.projectors @ given.loads[..., None])[..., 0]
         if condition.holds

@@ -5,10 +5,11 @@ import copy
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.case.settings import Adapt
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.cuts import Options, along_face, cut_all, halving, opened
-from hpdist.cells.grading import aligned, rough_creases, toward_creases
+from hpdist.cells.grading import aligned, hides_stress, rough_creases, toward_creases
 from hpdist.parallel.team import Team
 
 # Each refinement aims at this share of the tolerance, for each of the two kinds of error.
@@ -16,7 +17,7 @@ _AIM = 0.55
 # It trusts its model for a gain of at most this in the error.
 _BOLDEST = {2: 100.0, 3: 12.0}
 # A round of cuts toward a crease divides the energy of the error by about this.
-_GAIN_PER_ROUND, _MOST_ROUNDS = 5.0, {2: 7, 3: 3}
+_GAIN_PER_ROUND, _MOST_ROUNDS = {2: 3.5, 3: 5.0}, {2: 9, 3: 3}
 # One more order costs about as much as one cut, and does better below this decay.
 _SMOOTH = 0.6
 # A face is cut along if it covers this share of a cell's section.
@@ -38,15 +39,15 @@ _BENT = 0.6
 _LADDER = 2.0 ** (-np.arange(200) / 3)
 
 
-def excesses(team: Team, marks: Array, tolerance: float, dimension: int, caution: float) -> Array:
-    """(N, 2) the factors by which each cell's share, and its local error as an energy, should fall.
+def excesses(team: Team, marks: Array, settings: Adapt, dimension: int) -> Array:
+    """(N, 3) the factors by which the energy of each cell's error should fall. Collective.
 
-    `caution` above 1 marks fewer cells. Collective.
+    They are for the errors that travel, for those that stay, and for the stresses.
     """
     shares, boldest = marks["share"], _BOLDEST[dimension]
     total, worst = team.sum(float(shares.sum())), team.largest(marks["local"])
     floor = max(total, worst) / boldest
-    goal = max(_AIM * tolerance, floor)
+    goal = max(_AIM * settings.tolerance, floor)
     levels = goal * _LADDER
     # A marked cell is taken to come down to half the level, if the model is trusted that far.
     after = [
@@ -58,7 +59,10 @@ def excesses(team: Team, marks: Array, tolerance: float, dimension: int, caution
         if total > goal
         else np.inf
     )
-    return np.column_stack([shares / level, (marks["local"] / goal) ** _LOCAL_POWER]) / caution
+    stresses = marks["stress"] / max(
+        _AIM * (settings.stress_tolerance or 1.0), team.largest(marks["stress"]) / boldest
+    )
+    return np.column_stack([shares / level, (marks["local"] / goal) ** _LOCAL_POWER, stresses**2])
 
 
 class Refiner:
@@ -73,15 +77,17 @@ class Refiner:
         if excess <= 1:
             return [cell]
         body, d = self._body, cell.dimension
-        bends = mark["bends" if factors[0] >= factors[1] else "swings"][:d, :d]
+        bends = mark["bends" if factors.argmax() != 1 else "swings"][:d, :d]
         decay, rough = float(mark["decay"]), len(rough_creases(body, cell)) > 0
         # How many more orders it would take, going by the last ones.
         steps = np.log(excess) / (-2 * np.log(np.clip(decay, 0.02, 0.9)))
         higher = self._orders[self._orders > cell.order][: _MOST_STEPS[d]]
         enough = higher[higher >= cell.order + steps]
         pieces, order = [cell], cell.order
+        if factors[2] > 1 and hides_stress(body, cell):
+            decay = 1.0  # its coefficients say nothing of what it cannot see
         if rough and decay > _ROUGH_DECAY:
-            rounds = int(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND)))
+            rounds = int(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND[d])))
             pieces = self._graded(cell, bends, min(rounds, _MOST_ROUNDS[d]))
         elif decay > _SMOOTH or not len(enough):
             pieces = cut_all(body, cell, self._halvings(cell, bends, excess).values())

@@ -15,6 +15,7 @@ from hpdist.geometry.facets import area_vectors, centroids
 
 # Slices along each axis of a cell's box: for its skin, and for the points inside it.
 _SLICES, _INNER = {2: 6, 3: 4}, 3
+_FINER = {2: 40, 3: 12}
 # The most places at which one cell's boundary conditions are checked.
 _MOST_CHECKS = 400
 
@@ -38,6 +39,19 @@ def samples_of(body: Body, cell: Cell) -> Samples:
     return cell.memory["samples"]  # type: ignore[no-any-return]
 
 
+def finer_points(body: Body, cell: Cell) -> Array:
+    """On the body's boundary within a cell, for finding a peak."""
+    corners, facets = cell.solid.corners[cell.outer], cell.solid.tags[cell.outer]
+    if cell.dimension == 2:
+        shares = np.linspace(0, 1, 2 + _FINER[2] // len(corners))[:, None, None]
+        points = (corners[:, 0] + shares * (corners[:, 1] - corners[:, 0])).reshape(-1, 2)
+        return _shown(body, points, np.arange(len(points)), np.tile(facets, len(shares)))
+    vertices, triangles, originals = sliced(cell.frame.local(corners), _FINER[3])
+    owners = np.full(len(vertices), facets[0])
+    owners[triangles] = facets[originals, None]
+    return _shown(body, cell.frame.place(vertices), np.arange(len(vertices)), owners)
+
+
 def _solid(body: Body, cell: Cell) -> Samples:
     frame, solid, tags = cell.frame, cell.solid, cell.solid.tags[cell.outer]
     local = frame.local(solid.corners)
@@ -50,7 +64,9 @@ def _solid(body: Body, cell: Cell) -> Samples:
     hidden[edges[edges[:, 2] >= 0, 0]] = False
     points = np.vstack([vertices, within, cell.vertices[hidden]])
     shown = _shown(body, points, np.arange(len(vertices)), facets)
-    return Samples(points, triangles, shown, *_checks(vertices[triangles], tags[originals]))
+    outer = body.boundary.interfaces[tags[originals]] < 0
+    triangles, tags = triangles[outer], tags[originals[outer]]
+    return Samples(points, triangles, shown, *_checks(vertices[triangles], tags))
 
 
 def _flat(body: Body, cell: Cell) -> Samples:
@@ -60,8 +76,8 @@ def _flat(body: Body, cell: Cell) -> Samples:
         outline = outline[:, ::-1]
     pieces = trapezoids(np.ascontiguousarray(outline).reshape(-1, 4), 1e-9)
     points, triangles, _ = sliced(as_triangles(pieces), count)
-    points, tags = frame.place(points), cell.solid.tags[cell.outer]
-    ends = cell.solid.corners[cell.outer]
+    rows = cell.outer[body.boundary.interfaces[cell.solid.tags[cell.outer]] < 0]
+    points, tags, ends = frame.place(points), cell.solid.tags[rows], cell.solid.corners[rows]
     steps = int(np.ceil(2 * count / max(len(ends) / 8, 1)))
     shares = np.linspace(0, 1, steps + 1)[np.column_stack([np.arange(steps), np.arange(steps) + 1])]
     parts = ends[:, None, None, 0] + shares[..., None] * np.diff(ends, axis=1)[:, None]

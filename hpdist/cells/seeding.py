@@ -8,6 +8,7 @@ from hpdist.cells.cuts import Options, along_face, cut, halving, through_gap
 from hpdist.cells.gaps import find_gap
 from hpdist.cells.layout import balanced
 from hpdist.errors import LimitReached
+from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 from hpdist.survey.cones import Cones
@@ -17,7 +18,7 @@ _LONGEST = 0.4
 # A face is cut along at once if it covers this share of a cell's section.
 _LARGE_FACE = 0.15
 # A cell of order p resolves about as much as this many times p spacings of the survey.
-_SPACINGS_PER_ORDER = 1.5
+_SPACINGS_PER_ORDER = 2.5
 # Cells change ranks after each round of cuts until each rank has so many still to cut.
 _ENOUGH_EACH = 64
 
@@ -32,7 +33,8 @@ class Seeding:
 
     def cells(self, team: Team, order: int, limit: float, watch: Stopwatch) -> list[Cell]:
         """Raises `LimitReached` beyond `limit` cells. Collective."""
-        body, done = self._body, []
+        body = self._body
+        done: list[Cell] = []
         with team.agreeing():
             todo = whole_body(body) if team.rank == 0 else []
         longest = team.max(max((2 * float(cell.frame.half.max()) for cell in todo), default=0.0))
@@ -46,7 +48,7 @@ class Seeding:
             if 1 < waiting < _ENOUGH_EACH * team.size:
                 costs = [100.0 + len(cell.solid.tags) for cell in todo]
                 todo = balanced(team, todo, costs, body.dimension)
-            cuts = [self._cut(cell) for cell in todo]
+            cuts = polled(team, watch, len(todo), lambda i, cells=todo: self._cut(cells[i]))  # type: ignore[misc]
             done += [pieces[0] for pieces in cuts if len(pieces) == 1]
             todo = [piece.squared(body) for pieces in cuts if len(pieces) > 1 for piece in pieces]
         self.resolved = not team.any(not self.resolved)

@@ -9,15 +9,14 @@ import numpy as np
 from hpdist.arrays import Array, chunks, in_space
 from hpdist.cells import polynomials
 from hpdist.cells.cell import Cell
-from hpdist.cells.locate import by_cell, locate
+from hpdist.cells.locate import by_cell, handicap, locate
 from hpdist.cells.table import CELL, LISTS, Table
 from hpdist.geometry.domain import Domain
-from hpdist.method import Datasets, Skin
+from hpdist.method import DIAGNOSTICS, Datasets, Skin
 from hpdist.method import Solution as AnySolution
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import completed_fields
 
-_DIAGNOSTICS = ("spacing", "order", "indicator", "estimated_error")
 # A point that lies in no cell, as between a facet and the true surface, takes the nearest one
 # within these shares of the body's size.
 _MARGINS = (1e-6, 3e-3, 3e-2, 1.0)
@@ -41,6 +40,7 @@ class Solution(AnySolution):
     fields: dict[str, Array]
     # The cells themselves, until the next pass takes them over.
     cells: list[Cell] = field(default_factory=list)
+    answers: dict[str, Any] = field(default_factory=dict)
 
     @property
     def points(self) -> Array:
@@ -60,7 +60,7 @@ class Solution(AnySolution):
 
     def diagnostics(self) -> dict[str, Array]:
         counts = self.table.rows["points"]
-        found = {name: np.repeat(self._by_cell(name), counts) for name in _DIAGNOSTICS}
+        found = {name: np.repeat(self._by_cell(name), counts) for name in DIAGNOSTICS}
         return found | {"estimated_error": self.errors}
 
     def sample(self, points: Array, quick: bool = False) -> dict[str, Array]:
@@ -93,10 +93,10 @@ class Solution(AnySolution):
             rows = np.concatenate(near)
             route = team.route(np.repeat(np.arange(team.size), [len(own) for own in near]))
             asked = route.forward(points[rows])
-            cells, distances = locate(self.table, asked, margin)
+            cells, distances = locate(self.table, asked, margin, self.size)
             replies, held = (
                 np.zeros((len(asked), 1 + width)),
-                distances <= margin + 2e-7 * self.size,
+                distances <= margin + handicap(self.table, self.size),
             )
             replies[:, 0] = np.where(held, distances, np.inf)
             replies[held, 1:] = answer(asked[held], cells[held])

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.cells import polynomials
-from hpdist.cells.layout import COARSE, FULL, LOWER, Layout, modes
+from hpdist.cells.layout import COARSE, FULL, LOWER, Layout
 from hpdist.errors import HpdistError, SolverError
 from hpdist.linalg.symmetric import CoarseLevel, ConjugateGradients, SymmetricMatrix, TwoLevel
 from hpdist.progress import Stopwatch
@@ -32,7 +32,7 @@ def row_counts(layout: Layout, level: int, upper: bool) -> Array:
     for links in layout.links:
         if links:
             owners, starts, sizes, numbers, signs = np.array(
-                [(f.owner, f.starts[level], modes(f, level), f.number, sign) for f, sign in links]
+                [(f.owner, f.starts[level], f.sizes[level], f.number, sign) for f, sign in links]
             ).T
             meets = (starts >= starts[:, None]) | (not upper)
             meets.flat[:: len(links) + 1] = signs > 0  # two cells share it; the lower one counts it
@@ -71,7 +71,7 @@ class Level:
         self._rights.append(right)
         start = 0
         for face, _ in self.layout.links[cell]:
-            own = slice(start, start + modes(face, self.level) * self._c)
+            own = slice(start, start + face.sizes[self.level] * self._c)
             if face.owner == self.layout.team.rank:
                 self.diagonal[face.number] += matrix[own, own]
             else:
@@ -164,7 +164,7 @@ class System:
                 [face for face, _ in self._layout.links[cell]],
                 self._layout.body.problem,
             )
-            sizes = problem.components * np.array([modes(face, FULL) for face in faces])
+            sizes = problem.components * np.array([face.sizes[FULL] for face in faces])
             rows = np.add.outer(np.cumsum(sizes) - sizes, np.arange(self._width)).ravel()
             blocks = np.array([face.starts[COARSE] for face in faces]) // problem.dimension
             self._coarse_matrix.add(blocks, matrix.take(rows, axis=0).take(rows, axis=1))

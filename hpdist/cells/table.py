@@ -22,6 +22,7 @@ CELL = np.dtype(
         ("units", float, 3),
         ("key", np.int64),
         ("order", np.int64),
+        ("material", np.int64),
         ("mark", MARK),
         ("error", float),
         ("coefficients", np.int64),

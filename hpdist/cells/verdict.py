@@ -14,19 +14,24 @@ _ROUND_OFF = 1e-9
 def judge(history: list[CellsPass], settings: Adapt) -> Verdict | None:
     """Converged, stopped, or None to go on."""
     last, tolerance = history[-1], settings.tolerance
-    met = last.estimated_error <= tolerance * (1.0 if len(history) > 1 else _FIRST_MARGIN)
-    if met and last.resolved:
+    if last.shortfall(settings) <= (1.0 if len(history) > 1 else _FIRST_MARGIN) and last.resolved:
         remark = ""
         if last.estimated_error_at_edges > tolerance:
             remark = (
                 ", leaving out the points within a twentieth of the body's thickness of a singular "
                 f"edge, where it is {last.estimated_error_at_edges:.1e}"
             )
+        if settings.stress_tolerance:
+            remark += f"; that of the stresses, {last.stress_error:.1e}, meets {settings.stress_tolerance:g}"
         return converged(last.estimated_error, tolerance, remark)
     if verdict := out_of_passes(history, settings):
         return verdict
-    estimates = [record.estimated_error for record in history if record.tolerance == tolerance]
-    patience = 2 if last.at_finest or last.estimated_error < _ROUND_OFF else _STALL_PASSES
+    estimates = [record.shortfall(settings) for record in history if record.tolerance == tolerance]
+    patience = (
+        2
+        if (last.at_finest and settings.min_spacing) or last.estimated_error < _ROUND_OFF
+        else _STALL_PASSES
+    )
     return (
         Verdict("stopped", _why_stalled(last, settings)) if stalled(estimates, patience) else None
     )
@@ -37,6 +42,11 @@ def _why_stalled(last: CellsPass, settings: Adapt) -> str:
         return (
             "the cells are too large for the gaps or the loads, so the estimate cannot be "
             "trusted; lower adapt.min_spacing"
+        )
+    if last.estimated_error <= settings.tolerance:
+        return (
+            f"the error of the stresses has stalled at {last.stress_error:.1e}; a coarsely faceted "
+            "fillet, or a probe beside a sharp edge, does that. Loosen adapt.stress_tolerance"
         )
     if last.faceting_error > last.estimated_error / 2:
         return (

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from hpdist.answers import answers_in_words, probe_in_words
 from hpdist.progress import size_in_words
 
 _ROW = "{:>4} {:>11} {:>10} {:>9} {:>9} {:>6} {:>8}  {}"
@@ -55,10 +56,13 @@ def closing(summary: dict[str, Any], path: Path) -> list[str]:
         f"{path} holds pass {summary['kept_pass']}: {size_in_words(kept)}, estimated error "
         f"{kept['estimated_error']:.1e}. The passes took {total:.1f} s.",
     ]
-    for name, fields in summary["probes"].items():
+    answers = [(printable(label), words) for label, words in answers_in_words(summary)]
+    width = max((len(label) for label, _ in answers), default=0) + 2
+    lines += [""] * bool(answers) + [f"{label:<{width}}{words}" for label, words in answers]
+    for name in summary["probes"]:
         place = ", ".join(f"{value:g}" for value in summary["case"]["probes"][name])
         lines += ["", f"probe {printable(name)} at ({place})"]
-        lines += [f"  {field:<16}{value: .7g}" for field, value in fields.items()]
+        lines += [f"  {field:<16}{words}" for field, words in probe_in_words(summary, name).items()]
     lines += ["", "Next:"]
     if summary["status"] not in ("converged", "completed"):
         lines.append("  repeat the run with --resume to go on")

@@ -7,9 +7,12 @@ from hpdist.collocation.nodes.cloud import Cloud
 from hpdist.collocation.nodes.records import sites
 from hpdist.collocation.restraint import refuse_free_motion
 from hpdist.errors import InputError
+from hpdist.geometry.facets import COARSEST_ANGLE
 from hpdist.geometry.shape import Foot
 from hpdist.physics.data import evaluate
 from hpdist.physics.problem import INTERIOR, Problem
+from hpdist.survey.boundary import faceted
+from hpdist.survey.checks import refuse_lost_loads, unmatched_entry
 
 
 def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
@@ -25,18 +28,16 @@ def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
             problem.operator.terms(inside.take(part))
             evaluate(problem.operator.source, inside.points[part])
         cautions = problem.operator.cautions(cloud.nodes["point"])
-    unmatched = [
-        f"{condition.key} matches no node: "
-        + (
-            "its part of the boundary is narrower than the spacing"
-            if index in surveyed
-            else "its `on` and `where` select nothing that an earlier entry has not taken"
-        )
+    unmatched = {
+        index: f"{condition.key} matches no node: its part of the boundary is narrower than the spacing"
+        if index in surveyed
+        else unmatched_entry(faceted(problem, COARSEST_ANGLE), index)
         for index, condition in enumerate(problem.conditions[:-1])
         if not counts[index]
-    ]
+    }
+    refuse_lost_loads(problem, unmatched)
     try:
         refuse_free_motion(problem, cloud)
     except InputError as error:
-        raise InputError(". ".join([str(error), *unmatched])) from None
-    return [f"warning: {text}" for text in unmatched + max(team.gather(cautions))]
+        raise InputError(". ".join([str(error), *unmatched.values()])) from None
+    return [f"warning: {text}" for text in [*unmatched.values(), *max(team.gather(cautions))]]

@@ -7,6 +7,7 @@ from hpdist.case.settings import Adapt, Discretization
 from hpdist.collocation.adapt.auto import Auto
 from hpdist.collocation.adapt.strategy import Strategy
 from hpdist.collocation.adapt.texas import Texas
+from hpdist.collocation.answers import answers
 from hpdist.collocation.budget import Budget
 from hpdist.collocation.inspection import inspect_nodes
 from hpdist.collocation.nodes.cells import TooManyNodes
@@ -23,8 +24,12 @@ from hpdist.physics.conditions import Boundary
 from hpdist.physics.poisson import Poisson
 from hpdist.progress import Stopwatch
 from hpdist.spatial.kdtree import build_tree, in_balls
+from hpdist.survey.boundary import FacetedBoundary, facet_angle, faceted
+from hpdist.survey.resultants import spread_totals
 
 STRATEGIES: dict[str, type[Strategy]] = {"auto": Auto, "texas": Texas, "none": Strategy}
+# Areas and reactions are summed on facets that are good to no better than this.
+_FACETING = 2e-4
 
 
 class Collocation(Method[Solution, NodesPass]):
@@ -36,9 +41,22 @@ class Collocation(Method[Solution, NodesPass]):
     def __init__(self, team: Team, case: Case) -> None:
         self.team, self.case = team, case
         self.ladder = Ladder(case.solver.petsc, case.solver.preset, case.solver.max_iterations)
+        if any(condition.totals for condition in case.problem.conditions):
+            with team.agreeing():
+                spread_totals(self._boundary())
         self.strategy = STRATEGIES[case.adapt.strategy](team, case)
         self.budget = Budget(self.strategy, self.ladder)
         self._layout: Layout | None = None
+
+    def _boundary(self) -> FacetedBoundary:
+        return faceted(
+            self.case.problem, facet_angle(max(self.case.adapt.tolerance / 10, _FACETING))
+        )
+
+    def answer(self, solution: Solution) -> None:
+        with self.team.agreeing():
+            boundary = self._boundary()
+        solution.answers.update(answers(boundary, solution))
 
     def prepare(self, previous: Solution | None, history: History, watch: Stopwatch) -> Preview:
         team, cloud = self.team, self._new_cloud(previous, history, watch)

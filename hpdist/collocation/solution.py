@@ -1,6 +1,6 @@
 """What a pass leaves behind: fields on the body's nodes, which can be sampled anywhere."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from hpdist.method import Datasets, Skin
 from hpdist.method import Solution as AnySolution
 from hpdist.parallel.partition import Partition
 from hpdist.parallel.team import Team
-from hpdist.physics.elasticity import von_mises
+from hpdist.physics.elasticity import completed_fields, linear_names
 
 # Record field or measure: its dataset in a result file.
 _NODE_STATE = {name: f"state/{name}" for name in ("normal", "hub", "offset", "gap", "condition")}
@@ -45,6 +45,7 @@ class Solution(AnySolution):
     # indicator: η, in the user's units. estimated_error: relative, like the pass's own figure.
     # residual, coarse_residual: the scaled truncation errors of orders m and m − 2.
     measures: dict[str, Array]
+    answers: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def cloud(self) -> Cloud:
@@ -90,6 +91,7 @@ class Solution(AnySolution):
         if not (np.isfinite(nodes["point"]).all() and (nodes["order"] >= 2).all()):
             raise ValueError("its nodes are not valid")
         fields = {name: file[f"fields/{name}"][rows] for name in header["fields"]}
+        fields = fields if "principal_1" in fields else completed_fields(fields)
         measures = {name: file[dataset][rows] for name, dataset in _MEASURE_DATASETS.items()}
         nowhere = Partition(np.zeros(1, np.int64), np.zeros(1))
         return cls(team, nowhere, nodes, header["phs"], header["unknowns"], fields, measures)
@@ -112,10 +114,10 @@ class Solution(AnySolution):
 
         With `quick`, for pictures, nearby points share a stencil.
         """
-        names = [name for name in self.fields if name != "von_mises"]
+        names = linear_names(self.fields)
         values = self._interpolate(points, names, points if quick else None)
         fields = dict(zip(names, values.T.copy(), strict=True))
-        return fields | ({"von_mises": von_mises(fields)} if len(names) < len(self.fields) else {})
+        return completed_fields(fields)
 
     def unknowns_at(self, points: Array) -> Array:
         """(N, c) at this rank's points, interpolated as `sample` does. Collective."""

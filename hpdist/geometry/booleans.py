@@ -1,139 +1,205 @@
 """The facets of a combination of shapes. manifold3d does the unions and the cuts."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array
+from hpdist.arrays import Array, dot
 from hpdist.errors import InputError
 from hpdist.geometry.domain import Domain
-from hpdist.geometry.facets import Facets, filled, prism
+from hpdist.geometry.facets import Facets, filled, joined, prism
 from hpdist.geometry.shape import Combination, Primitive, Shape
 
-# The part of the two ends that a 2D shape gets as a prism.
-_END = -1
 # Rounding can leave a film between two oblique faces that coincide. So the second shape of each
 # operation is grown or shrunk by a hair: this share of the square of the facets' angle.
 _HAIR = 1e-4
+_LEVEL = 1 - 1e-12
 
 
-def tessellate(domain: Domain, angle: float, shape: Shape | None = None) -> tuple[Facets, float]:
-    """The boundary of the body, or of a shape made of its primitives, with the domain's parts.
+class Solid(NamedTuple):
+    """One solid of a STEP file."""
 
-    Also returns how far from its true place the operations may have put a vertex.
-    """
-    shape = shape or domain.shape
-    if isinstance(shape, Primitive):
-        return _numbered(domain, shape, angle), domain.round_off
-    operations = _Operations(domain, angle)
-    facets = operations.facets(operations.solid(shape))
-    if facets.volume <= domain.tolerance * facets.areas.sum() / 4:
+    shape: Primitive
+    name: str
+
+
+class Traced(NamedTuple):
+    """The result of some operations."""
+
+    facets: Facets
+    sources: Array  # (S,) each facet's row in `Operations.originals`
+
+
+class Operations:
+    """Every facet that goes in gets a number, so that none is merged with another part's."""
+
+    def __init__(self, dimension: int, size: float, hair: float) -> None:
+        self._dimension, self._size, self.hair = dimension, size, hair
+        self.moved = 0.0  # how far a vertex may be from its true place
+        self._originals: list[Facets] = []
+        self._sources: list[Array] = []
+
+    @property
+    def originals(self) -> Facets:
+        """All that have gone in, where the operations saw them."""
+        return joined(self._originals)
+
+    @property
+    def count(self) -> int:
+        """How many they are."""
+        return sum(len(own.parts) for own in self._originals)
+
+    def manifold(self, facets: Facets, growth: float = 0.0, level_too: bool = False) -> Any:
+        """With its oblique faces, or all, moved out by `growth` hairs."""
+        import manifold3d
+
+        if growth and (level_too or (np.abs(facets.normals).max(axis=1) < _LEVEL).any()):
+            facets = _grown(facets, growth * self.hair, level_too)
+            self.moved = max(self.moved, abs(growth) * self.hair)
+        solid = Facets(facets.vertices, facets.simplices, self.count + np.arange(len(facets.parts)))
+        if self._dimension == 2:
+            solid = prism(solid, filled(solid), (0.0, self._size), (-1, -1))
+        first = sum(map(len, self._sources))
+        self._originals.append(facets)
+        self._sources.append(solid.parts)
+        numbers = np.arange(first, first + len(solid.parts), dtype=np.uint64)
+        triangles = solid.simplices.astype(np.uint64, order="C")
+        vertices = np.ascontiguousarray(solid.vertices)
+        return manifold3d.Manifold(manifold3d.Mesh64(vertices, triangles, face_id=numbers))
+
+    def traced(self, manifold: Any) -> Traced:
+        """Back from a `manifold`."""
+        mesh = manifold.to_mesh64()
+        vertices = np.array(mesh.vert_properties, float).reshape(-1, 3)
+        simplices = np.array(mesh.tri_verts, np.int64).reshape(-1, 3)
+        sources = np.concatenate(self._sources)[np.array(mesh.face_id, np.int64)]
+        if self._dimension == 2:
+            starts, low = simplices[sources >= 0], vertices[:, 2] < 1e-9 * self._size
+            ends = np.roll(starts, -1, axis=1)
+            rows, places = np.nonzero(low[starts] & low[ends])
+            simplices = np.column_stack([starts[rows, places], ends[rows, places]])
+            sources, vertices = sources[sources >= 0][rows], vertices[:, :2]
+        facets = Facets(
+            vertices, simplices, np.concatenate([o.parts for o in self._originals])[sources]
+        )
+        return Traced(
+            facets.take(np.arange(len(sources))) if self._dimension == 2 else facets, sources
+        )
+
+
+class Shapes(Operations):
+    """Operations on a domain's shapes, and on `others` that select parts of it."""
+
+    def __init__(self, domain: Domain, angle: float, others: Sequence[Shape] = ()) -> None:
+        extra = [primitive for shape in others for primitive in shape.primitives()]
+        primitives = list(dict.fromkeys([*domain.primitives, *extra]))
+        hair = max(_HAIR * angle**2, 1e-11) * domain.size
+        if any(primitive.from_a_file for primitive in primitives):
+            hair = domain.tolerance
+        super().__init__(
+            domain.dimension, domain.size, max(min(hair, domain.tolerance), domain.round_off)
+        )
+        firsts = dict(zip(domain.primitives, domain.first_parts, strict=False))
+        pieces = [_numbered(own, angle, firsts.get(own, 0)) for own in primitives]
+        self._pieces = dict(zip(primitives, _levelled(pieces, domain.tolerance), strict=True))
+        self._angle = angle
+
+    def solid(self, shape: Shape | Solid, growth: float = 0.0, level_too: bool = False) -> Any:
+        """A `manifold` of it."""
+        if isinstance(shape, Solid):
+            return self.manifold(shape.shape.solid(shape.name, self._angle), growth, level_too)
+        if isinstance(shape, Primitive):
+            return self.manifold(self._pieces[shape], growth, level_too)
+        assert isinstance(shape, Combination)
+        step = 0.5 + 0.5 * (0.618 * len(self._originals) % 1)  # no two shapes move alike
+        left = self.solid(shape.left, growth, level_too)
+        if shape.operation == "+":
+            return left + self.solid(shape.right, growth + step, level_too)
+        if shape.operation == "-":
+            return left - self.solid(shape.right, step - growth, level_too)
+        return left ^ self.solid(shape.right, growth - step, level_too)
+
+
+def tessellate(domain: Domain, angle: float) -> tuple[Facets, float]:
+    """The body's boundary, with the domain's parts; and how well its vertices are known."""
+    if isinstance(domain.shape, Primitive):
+        return domain.shape.facets(angle), domain.round_off
+    shapes = Shapes(domain, angle)
+    facets = shapes.traced(shapes.solid(domain.shape)).facets
+    if is_film(facets, domain.tolerance):
         raise InputError("domain.shape: the domain is empty")
-    return facets, max(4 * operations.moved, domain.round_off)
+    return facets, max(2 * shapes.moved, domain.round_off)
 
 
-def _numbered(domain: Domain, primitive: Primitive, angle: float) -> Facets:
-    own, first = primitive.facets(angle), domain.first_parts[domain.primitives.index(primitive)]
+def is_film(facets: Facets, thickness: float) -> bool:
+    """Whether closed facets hold next to nothing."""
+    return bool(facets.volume <= thickness * facets.areas.sum() / 4)
+
+
+def touching(first: Facets, second: Facets, reach: float) -> bool:
+    """Whether two closed surfaces come within `reach` of each other."""
+    operations = Operations(3, 1.0, 0.0)
+    solids = [operations.manifold(shell) for shell in (first, second)]
+    # Manifold counts a solid inside another as touching it, so the outer one is made a cavity.
+    for (inner, outer), shell in (((0, 1), second), ((1, 0), first)):
+        if (solids[inner] - solids[outer]).is_empty():
+            low, high = shell.vertices.min(axis=0), shell.vertices.max(axis=0)
+            around = type(solids[0]).cube(3 * (high - low)).translate(2 * low - high)
+            return bool((around - solids[outer]).min_gap(solids[inner], 2 * reach) <= reach)
+    return bool(solids[0].min_gap(solids[1], 2 * reach) <= reach)
+
+
+def united(shells: list[Facets], depths: Array, reach: float) -> Facets:
+    """The body of outward shells, of which those at an odd depth are cavities."""
+    operations, shells, body = Operations(3, 1.0, reach), _levelled(shells, reach), None
+    for turn, index in enumerate(np.argsort(depths, kind="stable")):
+        solid = operations.manifold(shells[index], 0.5 + 0.5 * (0.618 * turn % 1) if turn else 0.0)
+        body = solid if body is None else body - solid if depths[index] % 2 else body + solid
+    return operations.traced(body).facets
+
+
+def _numbered(primitive: Primitive, angle: float, first: int) -> Facets:
+    own = primitive.facets(angle)
     return Facets(own.vertices, own.simplices, own.parts + first)
 
 
-class _Operations:
-    def __init__(self, domain: Domain, angle: float) -> None:
-        self._domain, self.moved = domain, 0.0
-        pieces = [_numbered(domain, primitive, angle) for primitive in domain.primitives]
-        self._pieces = dict(zip(domain.primitives, _levelled(pieces, domain), strict=True))
-        from_files = any(primitive.from_a_file for primitive in domain.primitives)
-        fine = max(_HAIR * angle**2 * domain.size, 1e-11 * domain.size, domain.round_off)
-        self._hair = domain.tolerance if from_files else min(fine, domain.tolerance)
-        # Every triangle has a number of its own, so that manifold3d merges none across parts.
-        self._parts: list[Array] = []
-
-    def solid(self, shape: Shape, growth: float = 0.0) -> Any:
-        """The shape as a `Manifold`, with its oblique faces moved out by `growth` hairs."""
-        if isinstance(shape, Primitive):
-            return self._manifold(self._pieces[shape], growth * self._hair)
-        assert isinstance(shape, Combination)
-        step = 1 + len(self._parts) / len(self._pieces) / 2  # no two shapes move alike
-        left = self.solid(shape.left, growth)
-        if shape.operation == "+":
-            return left + self.solid(shape.right, growth + step)
-        if shape.operation == "-":
-            return left - self.solid(shape.right, step - growth)
-        return left ^ self.solid(shape.right, growth - step)
-
-    def _manifold(self, facets: Facets, growth: float) -> Any:
-        if growth and (np.abs(facets.normals).max(axis=1) < 1).any():
-            facets, self.moved = _grown(facets, growth), max(self.moved, abs(growth))
-        if facets.dimension == 2:
-            facets = prism(facets, filled(facets), (0.0, self._domain.size), (_END, _END))
-        first = sum(map(len, self._parts))
-        self._parts.append(facets.parts)
-        return as_manifold(facets, first)
-
-    def facets(self, solid: Any) -> Facets:
-        """Back from a `Manifold`."""
-        facets = from_manifold(solid, np.concatenate(self._parts))
-        if self._domain.dimension == 3:
-            return facets
-        sides = np.flatnonzero(facets.parts != _END)
-        starts = facets.simplices[sides]
-        ends, low = np.roll(starts, -1, axis=1), facets.vertices[:, 2] < self._domain.tolerance
-        rows, places = np.nonzero(low[starts] & low[ends])
-        segments = np.column_stack([starts[rows, places], ends[rows, places]])
-        outline = Facets(facets.vertices[:, :2], segments, facets.parts[sides[rows]])
-        return outline.take(np.arange(len(segments)))
-
-
-def as_manifold(facets: Facets, first: int) -> Any:
-    """A `Manifold` whose triangles are numbered from `first`."""
-    import manifold3d
-
-    return manifold3d.Manifold(
-        manifold3d.Mesh64(
-            np.ascontiguousarray(facets.vertices),
-            facets.simplices.astype(np.uint64, order="C"),
-            face_id=np.arange(first, first + len(facets.parts), dtype=np.uint64),
-        )
-    )
-
-
-def from_manifold(solid: Any, parts: Array) -> Facets:
-    """`parts` gives the part of each triangle's number."""
-    mesh = solid.to_mesh64()
-    vertices = np.array(mesh.vert_properties, float).reshape(-1, 3)
-    triangles = np.array(mesh.tri_verts, np.int64).reshape(-1, 3)
-    return Facets(vertices, triangles, parts[np.array(mesh.face_id, np.int64)])
-
-
-def _levelled(pieces: list[Facets], domain: Domain) -> list[Facets]:
-    """Give faces across an axis that coincide, within the tolerance, the very same coordinate."""
+def _levelled(pieces: list[Facets], reach: float) -> list[Facets]:
+    """Give faces across an axis that coincide, within `reach`, the very same coordinate."""
     vertices = [piece.vertices.copy() for piece in pieces]
-    for axis in range(domain.dimension):
-        across = [p.simplices[np.abs(p.normals[:, axis]) > 1 - 1e-12].ravel() for p in pieces]
+    for axis in range(pieces[0].dimension):
+        across = [p.simplices[np.abs(p.normals[:, axis]) > _LEVEL].ravel() for p in pieces]
         levels = np.concatenate([v[rows, axis] for v, rows in zip(vertices, across, strict=True)])
         if not len(levels):
             continue
         levels = np.unique(levels)
-        levels = levels[np.append(True, np.diff(levels) > domain.tolerance)]
+        levels = levels[np.append(True, np.diff(levels) > reach)]
         for own, rows in zip(vertices, across, strict=True):
             own[rows, axis] = levels[np.searchsorted(levels, own[rows, axis], side="right") - 1]
     return [Facets(v, p.simplices, p.parts) for v, p in zip(vertices, pieces, strict=True)]
 
 
-def _grown(facets: Facets, growth: float) -> Facets:
-    """Move each vertex so that its oblique faces move out by about `growth`, and no other."""
-    d, normals = facets.dimension, facets.normals
-    level = np.abs(normals) > 1 - 1e-12
-    wanted = np.where(level.any(axis=1), 0.0, growth)
-    count, corners = len(facets.vertices), facets.simplices.ravel()
+def _grown(facets: Facets, growth: float, level_too: bool) -> Facets:
+    """Move each vertex so that its faces move out by about `growth`; those across an axis stay."""
+    d, count, corners = facets.dimension, len(facets.vertices), facets.simplices.ravel()
+    normals = np.repeat(facets.normals, d, axis=0)
+    level = (np.abs(normals) > _LEVEL) & (not level_too)
+    wanted = 1.0 - level.any(axis=1)
 
     def gathered(values: Array) -> Array:
-        columns = np.repeat(values.reshape(len(normals), -1), d, axis=0).T
+        columns = values.reshape(len(corners), -1).T
         return np.column_stack([np.bincount(corners, column, count) for column in columns])
 
-    # The least squares are damped, so that a vertex among nearly parallel faces does not slide.
-    matrices = gathered(normals[:, :, None] * normals[:, None, :]).reshape(-1, d, d)
-    matrices += 0.02 * np.eye(d)
-    moves = np.linalg.solve(matrices, gathered(wanted[:, None] * normals)[..., None])[..., 0]
-    moves[gathered(level.astype(float)) > 0] = 0.0
-    return facets.moved(lambda vertices: vertices + moves)
+    weights, fixed = np.ones(len(corners)), gathered(level.astype(float)) > 0
+    for _ in range(6):
+        # Least squares, damped so that a vertex among nearly parallel faces does not slide. A face
+        # that is left behind counts for more in the next round.
+        weighted = weights[:, None] * normals
+        matrices = gathered(weighted[:, :, None] * normals[:, None]).reshape(-1, d, d)
+        pulls = gathered(wanted[:, None] * weighted)[..., None]
+        moves = np.linalg.solve(matrices + 0.02 * np.eye(d), pulls)[..., 0] * ~fixed
+        behind = dot(moves[corners], normals) < 0.4 * wanted
+        if not behind.any():
+            break
+        weights[behind] *= 4
+    return facets.moved(lambda vertices: vertices + growth * moves)

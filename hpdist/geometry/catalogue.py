@@ -7,10 +7,12 @@ from hpdist.geometry.ellipsoid import Ball, Ellipsoid
 from hpdist.geometry.extrusion import Cylinder, Extrusion
 from hpdist.geometry.polygon import Polygon
 from hpdist.geometry.shape import Combination, Shape
+from hpdist.geometry.step import Step
 from hpdist.geometry.surface import Surface
 
 SHAPES: dict[str, Any] = {
-    shape.kind: shape for shape in (Box, Ball, Ellipsoid, Polygon, Cylinder, Extrusion, Surface)
+    shape.kind: shape
+    for shape in (Box, Ball, Ellipsoid, Polygon, Cylinder, Extrusion, Surface, Step)
 }
 
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from hpdist.arrays import Array, dot, lattice, length
+from hpdist.arrays import Array, dot, lattice, length, unit
 from hpdist.errors import InputError, suggestion
 from hpdist.geometry.shape import Foot, Primitive, Shape
+
+# A point outside by this share of the body's size is taken to be on its boundary.
+SLACK = 1e-3
 
 
 class Domain:
@@ -21,6 +24,7 @@ class Domain:
         self.tolerance = max(1e-6 * self.size, self.round_off)
         self.primitives: list[Primitive] = list(dict.fromkeys(shape.primitives()))
         self.combined = not isinstance(shape, Primitive)
+        self.from_files = any(primitive.from_a_file for primitive in self.primitives)
         self.first_parts = np.cumsum([0] + [len(p.parts) for p in self.primitives])
 
     def part_name(self, part: int) -> str:
@@ -36,13 +40,26 @@ class Domain:
         known: dict[str, list[list[int]]] = {}
         for primitive, first in zip(self.primitives, self.first_parts.tolist(), strict=False):
             groups = {f"{primitive.name}.{k}": v for k, v in primitive.part_groups().items()}
-            for label, parts in {primitive.name: range(len(primitive.parts)), **groups}.items():
+            every = np.argsort(primitive.released_parts(), kind="stable").tolist()
+            for label, parts in {primitive.name: every, **groups}.items():
                 known.setdefault(label, []).append([first + part for part in parts])
         if name not in known:
             raise InputError(f"the domain has no boundary '{name}'; {suggestion(name, known)}")
         if len(known[name]) > 1:
             raise InputError(f"'{name}' could mean several shapes; give each its own name")
         return known[name][0]
+
+    def released_parts(self, parts: Array) -> list[int] | None:
+        """The numbers that these parts have in a format 1 result; None if it could not name them."""
+        numbers, first = [], 0
+        for primitive in self.primitives:
+            numbers.append(first + primitive.released_parts())
+            first = int(numbers[-1].max()) + 1
+        released = np.concatenate(numbers)
+        if np.isin(released, released[parts]).sum() > len(set(parts.tolist())):
+            return None
+        found = released[parts]
+        return list(found[np.diff(found, prepend=-1) != 0].tolist())
 
     def distance(self, points: Array) -> Array:
         """A signed lower bound of the distance to the boundary, negative inside."""
@@ -63,6 +80,21 @@ class Domain:
                     unsure = unsure[nearby >= -0.1 * self.tolerance]
             inside[unsure] = False
         return inside
+
+    def reaches(self, points: Array) -> Array:
+        """Whether each point counts as in the body, for a probe or a sample.
+
+        One that is just outside does: it was typed with few digits, or lies on the true surface
+        beside a facet. One in the middle of a narrow gap does not.
+        """
+        found, distances = self.contains(points, SLACK * self.size), self.distance(points)
+        rows = np.flatnonzero(found & (distances > self.tolerance))
+        spots, gaps = points[rows], distances[rows, None]
+        steps = gaps / 4 * np.eye(self.dimension)[:, None]
+        away = np.column_stack([self.distance(spots + s) - self.distance(spots - s) for s in steps])
+        beyond = self.distance(spots + 2 * gaps * unit(away))
+        found[rows] = (length(away) > gaps[:, 0] / 4) & (beyond > 0.9 * gaps[:, 0])
+        return found
 
     def slack(self, spacing: Array) -> Array:
         """How far to step off a face to learn what lies on each side of it."""

@@ -10,6 +10,8 @@ from hpdist.arrays import Array, dot, length, unit
 
 # Facets that meet at less than this are taken to approximate a curve.
 SHARP_ANGLE = np.radians(20.0)
+# The facets of a curved face turn by at most this, however loose the tolerance.
+COARSEST_ANGLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,26 @@ def area_vectors(corners: Array) -> Array:
         return a[:, ::-1] * [1, -1]
     b = corners[:, 2] - corners[:, 0]
     return (a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]]) / 2
+
+
+def halved(corners: Array) -> Array:
+    """The children of each simplex, half its size: all first children, then all second ones."""
+    middles = (corners + np.roll(corners, -1, axis=1)) / 2
+    tips = [(corners + corners[:, k : k + 1]) / 2 for k in range(corners.shape[1])]
+    return np.concatenate(tips + [middles] * (corners.shape[1] == 3))
+
+
+def distances(corners: Array) -> Array:
+    """From the origin to each of (..., d, d) facets."""
+    spans = np.roll(corners, -1, axis=-2) - corners
+    shares = np.clip(-dot(corners, spans) / np.maximum(dot(spans, spans), 1e-300), 0, 1)
+    found = length(corners + shares[..., None] * spans).min(axis=-1)
+    if corners.shape[-1] == 3:
+        normals = np.cross(spans[..., 0, :], spans[..., 1, :])
+        over = (dot(np.cross(corners, spans), normals[..., None, :]) > 0).all(axis=-1)
+        heights = np.abs(dot(corners[..., 0, :], normals)) / np.maximum(length(normals), 1e-300)
+        found = np.where(over, heights, found)
+    return found
 
 
 def joined(pieces: list[Facets]) -> Facets:

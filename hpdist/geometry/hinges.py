@@ -33,28 +33,29 @@ class Hinges:
         self.lengths = length(self.ends[:, 1] - self.ends[:, 0]) if d == 3 else np.ones(len(halves))
         # (H, 2) how far each facet reaches from the hinge.
         self.depths = (d - 1) * facets.areas[self.sides] / np.maximum(self.lengths, 1e-300)[:, None]
-        self.normals = self._trusted_normals(precision)
+        self._models = self._trusted(precision)
+        self.normals = facets.normals[self._models]
         self.turns = self._turns()
         self.precision = max(precision, self._rounding()) if rounded else precision
 
-    def _trusted_normals(self, precision: float) -> Array:
-        """A facet no wider than the precision takes the normal of a neighbour that is."""
+    def _trusted(self, precision: float) -> Array:
+        """The facet that each stands for: itself, or if it is a mere sliver, one beside it."""
         facets = self.facets
         widths = np.full(len(facets.areas), np.inf)
         np.minimum.at(widths, self.sides.ravel(), self.depths.ravel())
-        normals, known = facets.normals.copy(), widths > 4 * precision
+        models, known = np.arange(len(widths)), widths > 4 * precision
         for _ in range(8):
             rows, places = np.nonzero(~known[self.sides] & known[self.sides[:, ::-1]])
             order = np.argsort(self.lengths[rows], kind="stable")  # the longest edge has the say
             slivers, others = (self.sides[rows, side][order] for side in (places, 1 - places))
-            normals[slivers], known[slivers] = normals[others], True
-        return normals
+            models[slivers], known[slivers] = models[others], True
+        return models
 
     def _turns(self) -> Array:
         """The angle between the two normals: positive where the body is concave."""
         first, second = (self.normals[side] for side in self.sides.T)
         angles = 2 * np.arctan2(length(first - second), length(first + second))
-        here, there = (self.facets.centroids[side] - self.ends[:, 0] for side in self.sides.T)
+        here, there = (self.facets.centroids[side] - self.ends[:, 0] for side in self._models[self.sides.T])
         return np.copysign(angles, dot(there, first) + dot(here, second))
 
     def _rounding(self) -> float:

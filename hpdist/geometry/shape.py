@@ -40,6 +40,10 @@ class Shape(ABC):
     def describe(self) -> dict[str, Any]:
         """Plain values and arrays from which `catalogue.restore` rebuilds the shape."""
 
+    def identity(self) -> Any:
+        """Plain values that are the same for the same shape, however its file was read."""
+        return self.describe()
+
     @property
     def dimension(self) -> int:
         """2 or 3."""
@@ -61,6 +65,8 @@ class Primitive(Shape):
     kind: ClassVar[str]
     parts: tuple[str, ...] = ("surface",)
     from_a_file: ClassVar[bool] = False  # and so good to single precision only
+    smooth: ClassVar[bool] = False  # whether its file's facets stand for curved faces
+    mended: tuple[str, ...] = ()  # what was wrong with that file
 
     def __init__(self, name: str | None) -> None:
         self.name = name or self.kind
@@ -87,7 +93,26 @@ class Primitive(Shape):
 
     def part_groups(self) -> dict[str, list[int]]:
         """Every name that may follow `shape.`, with the indices of the parts that it means."""
-        return {part: [index] for index, part in enumerate(self.parts)}
+        groups: dict[str, list[int]] = {}
+        for index, part in enumerate(self.parts):
+            groups.setdefault(part, []).append(index)
+        return groups
+
+    def released_parts(self) -> Array:
+        """Each part's number in format 1, by which `--resume` knows the conditions of its results."""
+        return np.arange(len(self.parts))
+
+    def part_facts(self, part: int) -> tuple[str, float] | None:
+        """A part's kind and exact area, where a file states them."""
+        return None
+
+    def solid(self, name: str, angle: float) -> Facets:
+        """The `facets` of one of the solids that it is made of."""
+        raise NotImplementedError
+
+    def check_solid(self, name: str) -> None:
+        """Raise `InputError` unless it has such a solid."""
+        raise InputError(f"'{self.name}' has no solid '{name}': only a STEP file has solids")
 
     def nearest_edge(self, points: Array) -> Array | None:
         """The nearest point of a sharp edge (a corner, in 2D); None for a smooth shape."""
@@ -145,6 +170,9 @@ class Combination(Shape):
     def primitives(self) -> Iterator[Primitive]:
         yield from self.left.primitives()
         yield from self.right.primitives()
+
+    def identity(self) -> Any:
+        return [self.operation, self.left.identity(), self.right.identity()]
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -10,14 +10,16 @@ import numpy as np
 from hpdist.arrays import Array, dot, in_space, length, unit
 from hpdist.errors import InputError
 from hpdist.geometry.facets import SHARP_ANGLE, Facets
+from hpdist.geometry.hinges import Hinges
 from hpdist.geometry.segments import Segments
 from hpdist.geometry.shape import Foot, Primitive, positive
+from hpdist.spatial.graphs import components
 
 _MAX_LANDMARKS = 4000
 
 
 class Surface(Primitive):
-    """A closed triangulation that faces outward. Its parts are the file's solids or groups."""
+    """A closed triangulation that faces outward. Parts: `face1`... and the file's groups."""
 
     kind = "surface"
     from_a_file = True
@@ -34,7 +36,7 @@ class Surface(Primitive):
 
         super().__init__(name)
         self.vertices, self.faces = in_space(vertices), np.array(faces, np.int64, order="C")
-        self.groups, self.parts = groups, tuple(parts)
+        self.groups, self.group_names = groups, tuple(parts)
         a, b, c = self.vertices[self.faces.T]
         doubled = np.cross(b - a, c - a)
         self._areas, self._normals = length(doubled) / 2, unit(doubled)
@@ -50,19 +52,49 @@ class Surface(Primitive):
         self._index.init(self.vertices, self._solid_faces)
         self._vertex_normals = self._weigh_by_angle()
         self._find_features()
+        self._parts_of, self.parts = self._divide()
 
     @classmethod
     def from_file(
-        cls, file: str | os.PathLike[str], scale: float = 1.0, name: str | None = None
+        cls,
+        file: str | os.PathLike[str],
+        scale: float = 1.0,
+        name: str | None = None,
+        weld: float | None = None,
     ) -> "Surface":
-        """Read an STL, OBJ, OFF or PLY file, mend its winding and multiply it by `scale`."""
-        from hpdist.geometry.surface_file import read_surface
+        """Read an STL, OBJ, OFF or PLY file, mend it and multiply it by `scale`.
 
+        Vertices within `weld` of each other, after scaling, are one.
+        """
+        from hpdist.geometry.surface_file import read_and_mend
+
+        scale, weld = positive("scale", scale), weld if weld is None else positive("weld", weld)
         try:
-            vertices, faces, groups, parts = read_surface(Path(file))
+            facets, groups, mended = read_and_mend(Path(file), weld and weld / scale)
         except InputError as error:
             raise InputError(f"file: {error}") from None
-        return cls(vertices * positive("scale", scale), faces, groups, parts, name)
+        surface = cls(facets.vertices * scale, facets.simplices, facets.parts, groups, name)
+        surface.mended = tuple(mended)
+        return surface
+
+    def _divide(self) -> tuple[Array, tuple[str, ...]]:
+        """Each triangle's part, and their names. A face that lies in two groups is two parts."""
+        size = float(np.ptp(self.vertices, axis=0).max())
+        faces = Hinges(Facets(self.vertices, self.faces, self.groups), 1e-6 * size).patches()
+        found, parts = np.unique(faces * len(self.group_names) + self.groups, return_inverse=True)
+        return parts, tuple(f"face{key // len(self.group_names) + 1}" for key in found.tolist())
+
+    def released_parts(self) -> Array:
+        groups = np.zeros(len(self.parts), np.int64)
+        groups[self._parts_of] = self.groups
+        return groups if self.kind == Surface.kind else super().released_parts()
+
+    def part_groups(self) -> dict[str, list[int]]:
+        groups = self.released_parts()
+        named = {
+            name: np.flatnonzero(groups == i).tolist() for i, name in enumerate(self.group_names)
+        }
+        return super().part_groups() | named
 
     def _weigh_by_angle(self) -> Array:
         normals = np.zeros_like(self.vertices)
@@ -74,9 +106,6 @@ class Surface(Primitive):
 
     def _find_features(self) -> None:
         """Sharp edges, their corners, and each triangle's feature size."""
-        from scipy.sparse import coo_matrix
-        from scipy.sparse.csgraph import connected_components
-
         count = len(self.faces)
         turns = np.arccos(np.clip(dot(self._normals[:, None], self._normals[self._across]), -1, 1))
         lengths = length(self.vertices[self._ends] - self.vertices[self.faces])
@@ -87,8 +116,7 @@ class Surface(Primitive):
         valence = np.bincount(pairs.ravel(), minlength=len(self.vertices))
         self._corners = self.vertices[(valence > 0) & (valence != 2)]
 
-        links = (np.nonzero(~sharp)[0], self._across[~sharp])
-        patches = connected_components(coo_matrix((lengths[~sharp], links), (count, count)))[1]
+        patches = components(np.column_stack([np.nonzero(~sharp)[0], self._across[~sharp]]), count)
         rims = np.bincount(patches, (lengths * sharp).sum(axis=1))
         widths = 3 * np.bincount(patches, self._areas) / np.maximum(rims, 1e-200)
         # Turning per area, over a triangle and its smooth neighbours, is the mean curvature.
@@ -127,7 +155,7 @@ class Surface(Primitive):
         # On a face that lies in a coordinate plane, `where = "x == 0"` must hold exactly.
         normals = self._normals[faces]
         feet = np.where(np.abs(normals) == 1, self.vertices[self.faces[faces, 0]], feet)
-        return Foot(feet, normals, self.groups[faces])
+        return Foot(feet, normals, self._parts_of[faces])
 
     def feature_size(self, foot: Foot) -> Array:
         return self._sizes[self._nearest(foot.points)[1]]
@@ -143,11 +171,22 @@ class Surface(Primitive):
         return self.vertices[self.faces[finest]].mean(axis=1)
 
     def facets(self, angle: float) -> Facets:
-        return Facets(self.vertices, self.faces, np.asarray(self.groups, np.int64))
+        return Facets(self.vertices, self.faces, self._parts_of)
+
+    def identity(self) -> Any:
+        """The same whichever way a polygon was cut into triangles."""
+        areas = np.bincount(self.groups, self._areas)
+        middles = [
+            self._areas @ self.vertices[self.faces[:, k]] / areas.sum() / 3 for k in range(3)
+        ]
+        size = float(np.ptp(self.vertices, axis=0).max())
+        places = np.round(np.concatenate([*self.bounds(), sum(middles)]) / size, 5) + 0.0
+        shares = np.round(areas / size**2, 5).tolist()
+        return [self.name, self.group_names, f"{size:.5g}", places.tolist(), shares]
 
     def arguments(self) -> dict[str, Any]:
         arrays = {"vertices": self.vertices, "faces": self.faces, "groups": self.groups}
-        return {**arrays, "parts": list(self.parts)}
+        return {**arrays, "parts": list(self.group_names)}
 
 
 def _adjacency(faces: Array) -> tuple[Array, Array]:

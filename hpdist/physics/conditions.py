@@ -11,14 +11,21 @@ from hpdist.arrays import Array
 from hpdist.errors import InputError
 from hpdist.expressions.program import switches
 from hpdist.geometry.domain import Domain
-from hpdist.geometry.shape import Foot
+from hpdist.geometry.facets import Facets
+from hpdist.geometry.picking import Pick
+from hpdist.geometry.shape import Foot, coordinates
 from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, is_list, vector
 from hpdist.physics.equation import Operator
+from hpdist.physics.totals import KEYS as TOTALS
+from hpdist.physics.totals import Spread, Totals
 
 FREE = "free"
 _KINDS = {
-    "value": ("value", "flux", "robin", "symmetry"),
-    "displacement": ("displacement", "traction", "pressure", "symmetry"),
+    "value": ("value", "flux", "robin", "symmetry", "heat"),
+    "displacement": (
+        *("displacement", "traction", "pressure", "symmetry"),
+        *("force", "moment", "bearing", "spring"),
+    ),
 }
 
 
@@ -35,6 +42,14 @@ class Boundary:
     traction: Vector | None = None
     pressure: Scalar | None = None
     symmetry: bool = False
+    near: Sequence[float] | Sequence[Sequence[float]] | None = None
+    name: str | None = None
+    force: Sequence[float] | None = None
+    at: Sequence[float] | None = None
+    moment: float | Sequence[float] | None = None
+    bearing: Sequence[float] | None = None
+    spring: Scalar | None = None
+    heat: float | None = None
 
 
 class Prescription(NamedTuple):
@@ -50,9 +65,21 @@ class Condition:
     """A boundary entry, checked against a domain and an equation."""
 
     def __init__(self, key: str, entry: Boundary, domain: Domain, operator: Operator) -> None:
-        self.key, self._domain, self._components = key, domain, operator.components
+        self.key, self._domain, self.components = key, domain, operator.components
         self.kinds = _kinds(key, entry, operator.unknown)
         self.parts = None if entry.on is None else self._find(entry.on)
+        self.name = key.replace("[", "").replace("]", "") if entry.name is None else entry.name
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"{key}.name: must be some text")
+        if entry.near is not None and entry.on is not None:
+            raise InputError(f"{key}: has both `on` and `near`; give one, or make two entries")
+        self.near = None if entry.near is None else self._points(entry.near)
+        self._pick = None if self.near is None else Pick(domain, self.near)
+        self.parts = self.parts if self._pick is None else self._pick.parts
+        self.totals: Totals | None = None
+        if {*self.kinds} & {*TOTALS} or entry.at is not None:
+            self.totals = Totals(key, entry, domain.dimension, operator.components)
+        self.spread: Spread | None = None  # what they come to, once the boundary has facets
         self.where = None if entry.where is None else self._scalar("where", entry.where)
         self.symmetry = entry.symmetry and operator.unknown == "displacement"
         self.held, self.values = self._held(operator.unknown, getattr(entry, operator.unknown))
@@ -63,6 +90,12 @@ class Condition:
         if not isinstance(robin, Mapping) or set(robin) != {"coefficient", "ambient"}:
             raise InputError(f"{key}.robin: needs the two keys coefficient and ambient")
         self.exchange = self._scalar("robin.coefficient", robin["coefficient"])
+        if entry.spring is not None:
+            self.exchange = self._scalar("spring", entry.spring)
+            if self.exchange.constant is not None and self.exchange.constant <= 0:
+                raise InputError(
+                    f"{key}.spring: must be positive, but is {self.exchange.constant:g}"
+                )
         self.ambient = self._vector("robin.ambient", robin["ambient"])
         if self.pinned and len(self.kinds) > 1:
             raise InputError(
@@ -74,11 +107,17 @@ class Condition:
 
     def _vector(self, name: str, source: Any) -> list[Data]:
         source = 0.0 if source is None else source
-        return vector(f"{self.key}.{name}", source, self._components, self._domain.dimension, True)
+        return vector(f"{self.key}.{name}", source, self.components, self._domain.dimension, True)
+
+    def _points(self, near: Any) -> Array:
+        listed = near if is_list(near) and len(near) and is_list(near[0]) else [near]
+        return np.array(
+            [coordinates(f"{self.key}.near", p, (self._domain.dimension,)) for p in listed]
+        )
 
     def _held(self, name: str, source: Any) -> tuple[Array, list[Data]]:
         """Which components are prescribed, and their values."""
-        held = [source is not None] * self._components
+        held = [source is not None] * self.components
         if is_list(source):
             held = [not (isinstance(part, str) and part == FREE) for part in source]
             source = [part if kept else 0.0 for part, kept in zip(source, held, strict=True)]
@@ -113,7 +152,13 @@ class Condition:
     @cached_property
     def idle(self) -> bool:
         """Whether it leaves the boundary free, or insulated."""
-        return not self.supports and all(data.constant == 0 for data in self.data)
+        return not (self.supports or self.drives)
+
+    @cached_property
+    def drives(self) -> bool:
+        """Whether it gives the solution any cause to differ from zero."""
+        data = (own for own in self.data if own is not self.exchange)
+        return self.totals is not None or any(own.constant != 0 for own in data)
 
     @cached_property
     def abrupt(self) -> bool:
@@ -129,7 +174,24 @@ class Condition:
         """Whether boundary points satisfy `on`."""
         if self.parts is None:
             return np.ones(len(foot.points), bool)
+        if self._pick is not None:
+            return self._pick.holds(foot)
         return self._domain.lies_on(self.parts, foot)
+
+    def aims_at_an_edge(self, facets: Facets) -> bool:
+        """Whether `where` has an equality in it, or holds at a corner of the facets and no more."""
+        assert self.where is not None
+        expression, normals = self.where.expression, np.repeat(facets.normals, facets.dimension, 0)
+        if expression is not None and any(step[0] == "==" for step in expression.steps):
+            return True
+        at_corners = self.where.unchecked(facets.corners.reshape(-1, facets.dimension), normals)
+        return bool(
+            at_corners.any() and not self.where.unchecked(facets.centroids, facets.normals).any()
+        )
+
+    def surroundings(self, sites: Sites) -> Array:
+        """(N, c) the values that a Robin condition draws the boundary toward."""
+        return evaluate(self.ambient, sites.points, sites.normals)
 
     def matches(self, foot: Foot) -> Array:
         """Whether boundary points satisfy both `on` and `where`."""
@@ -147,7 +209,9 @@ class Condition:
             projectors = np.tile(np.diag(self.held.astype(float)), (len(points), 1, 1))
         exchange = self.exchange(points, normals)
         loads = evaluate(self.loads, points, normals)
-        loads += exchange[:, None] * evaluate(self.ambient, points, normals)
+        loads += exchange[:, None] * self.surroundings(sites)
+        if self.spread is not None:
+            loads += self.spread.at(points, normals)
         if "pressure" in self.kinds:
             loads -= self.pressure(points, normals)[:, None] * normals
         return Prescription(projectors, evaluate(self.values, points, normals), exchange, loads)

@@ -137,6 +137,14 @@ def vector(
     return [Data(f"{key}[{i}]", part, dimension, on_boundary) for i, part in enumerate(source)]
 
 
+def number(key: str, source: Any) -> float:
+    """A number, or an expression that is one."""
+    constant = None if isinstance(source, bool) else Data(key, source, 3, True).constant
+    if constant is None:
+        raise InputError(f"{key}: must be a number that does not vary")
+    return constant
+
+
 def is_list(source: Any) -> bool:
     """Whether `source` lists components."""
     return isinstance(source, list | tuple | np.ndarray)

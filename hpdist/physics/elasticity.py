@@ -1,8 +1,8 @@
 """∇·σ + f = 0, with σ = λ(∇·u)I + μ(∇u + ∇uᵀ)."""
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,12 @@ import numpy as np
 from hpdist.arrays import AXES, Array
 from hpdist.errors import InputError
 from hpdist.physics.data import Data, Scalar, Sites, Vector, gradient, vector
-from hpdist.physics.equation import Energy, Equation, Operator, Term, along
+from hpdist.physics.equation import Energy, Equation, Operator, Term, along, namer
+from hpdist.physics.loads import Heating, accelerations, combined
 
 NEARLY_INCOMPRESSIBLE = 0.49
+PRINCIPAL = ("principal_1", "principal_2", "principal_3")
+_PAIRS = ("xx", "yy", "zz", "xy", "xz", "yz")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,16 @@ class Elasticity(Equation):
     poisson: Scalar
     body_force: Vector = 0.0
     plane: str | None = None
+    density: Scalar | None = None
+    gravity: Vector | None = None
+    spin: Mapping[str, Any] | None = None
+    expansion: Scalar | None = None
+    temperature: Scalar | Mapping[str, Any] | None = None
+    reference_temperature: Scalar = 0.0
+    floating: bool = False
+    thickness: float | None = None
+    # The keys that messages give for properties that a material has replaced.
+    keys: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def bind(self, dimension: int) -> Operator:
         if dimension == 2 and self.plane not in ("strain", "stress"):
@@ -34,16 +47,44 @@ class Elasticity(Equation):
 
 def von_mises(fields: Mapping[str, Array]) -> Array:
     """From the `stress_..` columns; those that are absent are zero."""
-    xx, yy, zz, xy, xz, yz = (
-        fields.get(f"stress_{pair}", 0.0) for pair in ("xx", "yy", "zz", "xy", "xz", "yz")
-    )
+    xx, yy, zz, xy, xz, yz = (fields.get(f"stress_{pair}", 0.0) for pair in _PAIRS)
     normal = ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2
     return np.sqrt(normal + 3 * (xy**2 + xz**2 + yz**2))
 
 
+def principal_stresses(fields: Mapping[str, Array]) -> dict[str, Array]:
+    """The eigenvalues in descending order, from the deviator's invariants; 2D counts as 3D."""
+    xx, yy, zz, xy, xz, yz = (fields.get(f"stress_{pair}", 0.0) for pair in _PAIRS)
+    mean, radius = (xx + yy + zz) / 3, von_mises(fields) / 3
+    a, b, c, xy, xz, yz = (
+        s / np.maximum(radius, 1e-300) for s in (xx - mean, yy - mean, zz - mean, xy, xz, yz)
+    )
+    cosine = (a * b * c - a * yz**2 - b * xz**2 - c * xy**2) / 2 + xy * xz * yz
+    angle = np.arccos(np.clip(cosine, -1, 1)) / 3
+    turns = (0.0, -2 * np.pi / 3, 2 * np.pi / 3)
+    return {
+        name: mean + 2 * radius * np.cos(angle + turn)
+        for name, turn in zip(PRINCIPAL, turns, strict=True)
+    }
+
+
+def linear_names(fields: Iterable[str]) -> list[str]:
+    """Those of the fields that `completed_fields` does not make."""
+    return [name for name in fields if name not in ("von_mises", *PRINCIPAL)]
+
+
 def completed_fields(fields: dict[str, Array]) -> dict[str, Array]:
     """With the fields that follow from the stresses, if there are any."""
-    return fields | {"von_mises": von_mises(fields)} if "stress_xx" in fields else fields
+    if "stress_xx" not in fields:
+        return fields
+    return fields | {"von_mises": von_mises(fields)} | principal_stresses(fields)
+
+
+def intensity(fields: Mapping[str, Array]) -> Array:
+    """The von Mises stress, or the length of a scalar's gradient."""
+    if "stress_xx" in fields:
+        return von_mises(fields)
+    return np.sqrt(sum(values**2 for name, values in fields.items() if name.startswith("gradient")))
 
 
 class _ElasticOperator(Operator):
@@ -51,11 +92,34 @@ class _ElasticOperator(Operator):
 
     def __init__(self, equation: Elasticity, dimension: int) -> None:
         self.dimension = self.components = dimension
-        self.plane = equation.plane
-        self.young = Data("equation.young", equation.young, dimension)
-        self.poisson = Data("equation.poisson", equation.poisson, dimension)
-        self.source = vector("equation.body_force", equation.body_force, dimension, dimension)
+        self.plane, key = equation.plane, namer(equation.keys)
+        self._take_extent(equation.floating, equation.thickness)
+        self.young = Data(key("young"), equation.young, dimension)
+        self.poisson = Data(key("poisson"), equation.poisson, dimension)
+        self.source = vector(key("body_force"), equation.body_force, dimension, dimension)
         self.differentiated = (self.young, self.poisson)
+        if equation.density is not None:
+            self.density = Data(key("density"), equation.density, dimension)
+            if self.density.constant is not None and self.density.constant <= 0:
+                raise InputError(
+                    f"{self.density.key}: must be positive, but is {self.density.constant:g}"
+                )
+        if (pulls := accelerations(equation.gravity, equation.spin, dimension)) is not None:
+            self._add_inertia(pulls, "gravity" if equation.gravity is not None else "spin")
+        if equation.temperature is not None and equation.expansion is None:
+            self.lacking = f"{key('temperature')}: needs `expansion`, the strain per degree"
+        elif equation.temperature is not None:
+            sources = equation.expansion, equation.temperature, equation.reference_temperature
+            self.heating = Heating(key, sources, dimension)
+
+    def _add_inertia(self, pulls: list[Data], name: str) -> None:
+        if self.density is None:
+            self.lacking = f"equation.{name}: needs `density`, the mass per unit of volume"
+            return
+        self.source = [
+            combined(pull.key, "f + rho * g", self.dimension, f=force, rho=self.density, g=pull)
+            for force, pull in zip(self.source, pulls, strict=True)
+        ]
 
     @property
     def unknown_names(self) -> list[str]:
@@ -160,3 +224,12 @@ class _StrainEnergy(Energy):
     def moduli(self, points: Array) -> Array:
         lam, mu = self._operator.lame(points)
         return np.column_stack([mu, lam + 2 * mu / self._operator.dimension])
+
+    def swelling(self, points: Array, strain: Array) -> Array:
+        """Held in plane strain, a body swells the more within its plane."""
+        if self._operator.plane != "strain":
+            return strain
+        return (1 + self._operator.poisson(points)) * strain
+
+    def across_plane(self, points: Array, swelling: Array) -> Array:
+        return -2 * self._operator.lame(points)[1] * swelling

@@ -1,12 +1,15 @@
 """What an equation is: a list of operator terms, a source, and a flux for natural conditions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import AXES, Array
-from hpdist.physics.data import Data, Sites
+from hpdist.errors import InputError
+from hpdist.physics.data import Data, Sites, number
+from hpdist.physics.loads import Heating
 
 
 class Term(NamedTuple):
@@ -23,6 +26,11 @@ def along(dimension: int, *axes: int) -> tuple[int, ...]:
     return tuple(axes.count(axis) for axis in range(dimension))
 
 
+def namer(keys: Mapping[str, str]) -> Callable[[str], str]:
+    """From a property's name to its key in messages."""
+    return lambda name: keys.get(name, f"equation.{name}")
+
+
 class Energy(ABC):
     """An equation's weak form: ½ Σₖ modulusₖ |measureₖ ∇u|² + ½ reaction |u|², less the loads."""
 
@@ -36,6 +44,14 @@ class Energy(ABC):
     def moduli(self, points: Array) -> Array:
         """(N, K), all positive."""
 
+    def swelling(self, points: Array, strain: Array) -> Array:
+        """s such that the gradient s·I has no energy, where a free piece would take that strain."""
+        return strain
+
+    def across_plane(self, points: Array, swelling: Array) -> Array:
+        """What such a swelling adds to `stress_zz`, where a plane body has that."""
+        return 0 * swelling
+
 
 class Operator(ABC):
     """An equation in a given dimension: Σ terms = source inside, Σ flux terms = load outside."""
@@ -47,6 +63,21 @@ class Operator(ABC):
     # Coefficients whose gradients the equation needs: these must not jump.
     differentiated: tuple[Data, ...] = ()
     other_coefficients: tuple[Data, ...] = ()
+    density: Data | None = None
+    heating: Heating | None = None
+    lacking: str | None = None  # a complaint, if a load lacks the property that it acts through
+    floating = False  # whether it may do without supports
+    thickness = 1.0  # of a 2D body
+
+    def _take_extent(self, floating: Any, thickness: Any) -> None:
+        if not isinstance(floating, bool):
+            raise InputError("equation.floating: must be true or false")
+        if thickness is not None and self.dimension == 3:
+            raise InputError("equation.thickness: applies in 2D only, and the domain is 3D")
+        self.floating = floating
+        self.thickness = 1.0 if thickness is None else number("equation.thickness", thickness)
+        if self.thickness <= 0:
+            raise InputError(f"equation.thickness: must be positive, but is {self.thickness:g}")
 
     def energy(self) -> Energy | None:
         """None for an equation that minimises nothing."""

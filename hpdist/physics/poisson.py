@@ -1,12 +1,13 @@
 """−∇·(k∇u) + b·∇u + cu = f."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.physics.data import Data, Scalar, Sites, Vector, evaluate, gradient, vector
-from hpdist.physics.equation import Energy, Equation, Operator, Term, along
+from hpdist.physics.equation import Energy, Equation, Operator, Term, along, namer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,10 @@ class Poisson(Equation):
     velocity: Vector = 0.0
     reaction: Scalar = 0.0
     source: Scalar = 0.0
+    floating: bool = False
+    thickness: float | None = None
+    # The keys that messages give for properties that a material has replaced.
+    keys: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def bind(self, dimension: int) -> Operator:
         return _PoissonOperator(self, dimension)
@@ -24,11 +29,12 @@ class Poisson(Equation):
 
 class _PoissonOperator(Operator):
     def __init__(self, equation: Poisson, dimension: int) -> None:
-        self.dimension = dimension
-        self.conductivity = Data("equation.conductivity", equation.conductivity, dimension)
+        self.dimension, key = dimension, namer(equation.keys)
+        self._take_extent(equation.floating, equation.thickness)
+        self.conductivity = Data(key("conductivity"), equation.conductivity, dimension)
         self.velocity = vector("equation.velocity", equation.velocity, dimension, dimension)
-        self.reaction = Data("equation.reaction", equation.reaction, dimension)
-        self.source = [Data("equation.source", equation.source, dimension)]
+        self.reaction = Data(key("reaction"), equation.reaction, dimension)
+        self.source = [Data(key("source"), equation.source, dimension)]
         self.differentiated = (self.conductivity,)
         self.other_coefficients = (self.reaction, *self.velocity)
 

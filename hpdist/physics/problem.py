@@ -1,16 +1,18 @@
 """A domain, an equation and its conditions, as the collocation rows that they give each node."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.errors import InputError
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Foot, Shape
 from hpdist.physics.conditions import Boundary, Condition, Prescription
 from hpdist.physics.data import Data, Sites, evaluate
 from hpdist.physics.equation import Equation, Term
+from hpdist.physics.materials import Material
 from hpdist.rbffd.basis import exponents
 
 INTERIOR = -1
@@ -43,27 +45,67 @@ class Collocation(NamedTuple):
 class Problem:
     """Everything that is solved, and nothing about how."""
 
-    def __init__(self, shape: Shape, equation: Equation, boundary: Sequence[Boundary]) -> None:
+    def __init__(
+        self,
+        shape: Shape,
+        equation: Equation,
+        boundary: Sequence[Boundary],
+        materials: Sequence[Material] = (),
+    ) -> None:
         self.domain = Domain(shape)
         self.dimension = self.domain.dimension
         self.operator = equation.bind(self.dimension)
         self.components = self.operator.components
-        self.energy = self.operator.energy()
+        self.thickness = self.operator.thickness
+        keyed = [(f"material[{i}]", material) for i, material in enumerate(materials)]
+        self.selections = [material.selection(key, self.domain) for key, material in keyed]
+        # Each material's operator and weak form; the equation's own come last.
+        self.materials = [material.bind(key, equation, self.dimension) for key, material in keyed]
+        self.materials.append(self.operator)
+        self.energies = [operator.energy() for operator in self.materials]
+        self.energy = self.energies[-1]
+        self.refuse_lacking(range(len(keyed) or 1))
         self.derivatives = exponents(2, self.dimension)
         self.conditions = [
             Condition(f"boundary[{i}]", entry, self.domain, self.operator)
             for i, entry in enumerate(boundary)
         ]
+        names = [condition.name for condition in self.conditions]
+        for condition in (own for i, own in enumerate(self.conditions) if own.name in names[:i]):
+            raise InputError(
+                f"{condition.key}.name: an earlier entry is called '{condition.name}' too"
+            )
         rest = Boundary(flux=0.0) if self.operator.unknown == "value" else Boundary(traction=0.0)
         self.conditions.append(Condition("default", rest, self.domain, self.operator))
         self.kept: dict[str, Any] = {}  # what has been worked out from it, for whoever asks next
         self._pinned = np.array([condition.pinned for condition in self.conditions] + [False])
 
+    def refuse_lacking(self, materials: Iterable[int]) -> None:
+        """Raise `InputError` if a load lacks a property in one of these materials."""
+        for index in materials:
+            if lacking := self.materials[index].lacking:
+                within = f", in material[{index}] too" * (index < len(self.selections))
+                raise InputError(lacking + within)
+
+    @property
+    def driven_inside(self) -> bool:
+        """Whether a source or heating loads the body."""
+        sources = (data for operator in self.materials for data in operator.source)
+        return any(data.constant != 0 for data in sources) or any(o.heating for o in self.materials)
+
     @property
     def volume_data(self) -> list[Data]:
         """The source and the coefficients."""
-        operator = self.operator
-        return [*operator.source, *operator.differentiated, *operator.other_coefficients]
+        return [
+            data
+            for own in self.materials
+            for data in (
+                *own.source,
+                *own.differentiated,
+                *own.other_coefficients,
+                *(own.heating.data if own.heating else ()),
+            )
+        ]
 
     def classify(self, foot: Foot) -> Array:
         """The first condition that matches each boundary point."""

@@ -53,8 +53,14 @@ def quantity(result: Result, name: str, inside: Array | None = None) -> Quantity
 
 
 def _settled_range(result: Result, name: str, values: Array) -> tuple[float, float]:
-    """A singular corner would take the whole scale."""
-    points, triangles, _ = result.surface
+    """A singularity would take the whole scale. A result of format 1 does not list them."""
+    points, triangles, fields = result.surface
+    if result.singularities and (peak := (result.peak_stress or {}).get("von_mises")):
+        settled = values[fields["von_mises"] <= peak]
+        if len(settled):
+            return float(settled.min()), peak if name == "von_mises" else float(settled.max())
+    if result.peak_stress is not None:
+        return float(values.min()), float(values.max())
     areas = length(area_vectors(in_space(points)[triangles]))
     weights = np.bincount(triangles.ravel(), np.repeat(areas, 3), len(values))
     order = np.argsort(values)

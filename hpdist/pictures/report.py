@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
+from hpdist.answers import answers_in_words, probe_in_words
 from hpdist.arrays import format_point
 from hpdist.files import replacing
 from hpdist.geometry.booleans import tessellate
+from hpdist.geometry.facets import COARSEST_ANGLE
 from hpdist.geometry.hinges import sharp_edges
 from hpdist.pictures.figures import View, choose_view, draw
 from hpdist.pictures.page import table, write_page
@@ -22,7 +24,6 @@ from hpdist.pictures.viewer import Layer, Lines, Scene, embedded
 from hpdist.progress import size_in_words
 from hpdist.results.layout import composite, leading_field
 from hpdist.results.result import Result
-from hpdist.survey.boundary import COARSEST_ANGLE
 
 # The sharp edges are drawn in pieces of this share of the body, so that they can bend with it.
 _EDGE_PIECES = 1 / 40
@@ -36,22 +37,25 @@ def _words(value: Any) -> str:
 
 def _problem(case: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, content in case.items():
-        if name == "boundary":
-            yield from ((f"boundary[{i}]", _words(entry)) for i, entry in enumerate(content))
+        if name in ("boundary", "material"):
+            yield from ((f"{name}[{i}]", _words(entry)) for i, entry in enumerate(content))
         elif name == "shapes":
             yield from ((f"shapes.{key}", _words(shape)[:600]) for key, shape in content.items())
         elif name not in ("title", "probes"):
             yield name, _words(content)
 
 
+def _answers(result: Result) -> str:
+    rows = list(answers_in_words(result.summary))
+    return "<h2>Answers</h2>" + table(["", ""], rows, "words") if rows else ""
+
+
 def _probes(result: Result) -> str:
     if not result.probes:
         return ""
     places = map(format_point, result.summary["case"]["probes"].values())
-    rows = [
-        [field, *(f"{probe[field]:.6g}" for probe in result.probes.values())]
-        for field in result.field_names
-    ]
+    probes = [probe_in_words(result.summary, name) for name in result.probes]
+    rows = [[field, *(probe[field].strip() for probe in probes)] for field in probes[0]]
     return "<h2>Probes</h2>" + table(["", *result.probes], [["point", *places], *rows])
 
 
@@ -122,6 +126,7 @@ def save_report(
         body = f"""<p class="verdict {status}"><strong>{status}</strong>: {escape(result.message)}.<br>
 Pass {int(summary["kept_pass"])}, with {size_in_words(kept)} and an estimated relative error of
 {kept["estimated_error"]:.1e}, on {int(summary["ranks"])} rank(s).</p>
+{_answers(result)}
 {_probes(result)}
 {_solid(result, view.names[0] if field else "")}
 <h2>Pictures</h2><div class="pictures">{"".join(_pictures(result, view))}</div>

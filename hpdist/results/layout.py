@@ -7,15 +7,22 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import AXES, Array, in_space
-from hpdist.method import Skin, Solution
+from hpdist.method import DIAGNOSTICS, Skin, Solution
+from hpdist.physics.elasticity import PRINCIPAL
 
 FORMAT = "hpdist"
 FORMAT_VERSION = 2
 
 
 def node_fields(solution: Solution) -> dict[str, Array]:
-    """Every column of `/fields`: the physical ones first."""
-    return solution.fields | solution.diagnostics()
+    """Every column of `/fields`."""
+    return in_order(solution.fields | solution.diagnostics(), list(solution.fields))
+
+
+def in_order(columns: Mapping[str, Array], physical: list[str]) -> dict[str, Array]:
+    """The physical fields, the diagnostics, and last the principal stresses."""
+    names = [name for name in physical if name not in PRINCIPAL] + list(DIAGNOSTICS)
+    return {name: columns[name] for name in [*names, *PRINCIPAL] if name in columns}
 
 
 def leading_field(names: list[str]) -> str:

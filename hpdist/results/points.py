@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,11 @@ from hpdist.textfile import decode, read_bytes
 MAX_BYTES = 2**29
 _HEADER_WITHIN = 50
 _COLUMN = re.compile(r"([xyz])\s*(\(.*\)|\[.*\])?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-\"]|([kcdmnuµμ]?m|((kilo|centi|milli|micro)?met(er|re)|micron|mil)s?"
+    r"|in(ch(es)?)?|ft|feet|foot)\.?",
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -32,6 +38,8 @@ def read_points(path: Path, dimension: int) -> Array:
             number = first + 1 + reader.line_num
             if not "".join(row).strip() or row[0].lstrip().startswith("#"):
                 continue
+            if not cells and _units(row, columns.values()):
+                continue
             if len(row) <= max(columns.values()) or "".join(row[len(names) :]).strip():
                 hint = "; with decimal commas, separate by semicolons" * (
                     delimiter == "," and len(row) > len(names)
@@ -47,6 +55,11 @@ def read_points(path: Path, dimension: int) -> Array:
     if points[:, dimension:].any():
         raise InputError(f"{path}: column z is not zero, but the result is 2D")
     return points[:, :dimension]
+
+
+def _units(row: list[str], columns: Iterable[int]) -> bool:
+    """Whether the row gives the coordinates' unit, as one under the header often does."""
+    return all(index < len(row) and _UNIT.fullmatch(row[index].strip()) for index in columns)
 
 
 def _find_header(path: Path, lines: list[str], dimension: int) -> tuple[int, str, list[str]]:

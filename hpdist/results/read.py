@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from hpdist.answers import KEYS as ANSWERS
 from hpdist.errors import InputError
 from hpdist.geometry.catalogue import restore
 from hpdist.geometry.domain import Domain
@@ -63,4 +64,5 @@ def read_result(team: Team, path: Path) -> tuple[Solution, Shape, dict[str, Any]
         header, summary = _FORMAT_1_PASS | json.loads(file["header"][()]), _summary(file)
         shape = restore(layout.load_shape(file["shape"]))
         solution = solution_class(header["method"]).load(team, Domain(shape), header, file)
+    solution.answers.update({key: summary[key] for key in ANSWERS if key in summary})
     return solution.settled(), shape, summary

@@ -53,6 +53,31 @@ class Result:
         return dict(self.summary["probes"])
 
     @property
+    def volume(self) -> float | None:
+        """Of the body; None in a result of format 1, like the other answers."""
+        return self.summary.get("volume")
+
+    @property
+    def mass(self) -> float | None:
+        """None without a density."""
+        return self.summary.get("mass")
+
+    @property
+    def reactions(self) -> dict[str, dict[str, Any]]:
+        """By each support's name, the `force` and `moment` that it exerts, or the `heat` it lets in."""
+        return dict(self.summary.get("reactions") or {})
+
+    @property
+    def peak_stress(self) -> dict[str, Any] | None:
+        """The largest stress that settles: `von_mises`, `point` and `estimated_error`."""
+        return self.summary.get("peak_stress")
+
+    @property
+    def singularities(self) -> list[dict[str, Any]]:
+        """A `point` and the `cause` of each line on which the stress has no bound."""
+        return list(self.summary.get("singularities") or [])
+
+    @property
     def points(self) -> Array:
         """(N, d) this rank's points in and on the body."""
         return np.array(self.solution.points)
@@ -96,7 +121,7 @@ class Result:
             if where.ndim != 2 or where.shape[1] != d:
                 raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
         inside = np.isfinite(where).all(axis=1)
-        inside[inside] = self.domain.contains(where[inside])
+        inside[inside] = self.domain.reaches(where[inside])
         fields = {name: np.full(len(where), np.nan) for name in self.field_names}
         for name, values in self.near(where[inside]).sample(where[inside]).items():
             fields[name][inside] = values

@@ -6,8 +6,9 @@ import numpy as np
 
 from hpdist.case.case import Case
 from hpdist.errors import InputError
+from hpdist.geometry.facets import COARSEST_ANGLE
 from hpdist.linalg.petsc import ambient_options
-from hpdist.survey.boundary import COARSEST_ANGLE, faceted
+from hpdist.survey.boundary import faceted
 from hpdist.survey.creases import CLAMPED, CONCAVE, find_creases
 
 # Collocation needs five layers of nodes in a wall, which is dear in one this many times thinner
@@ -16,7 +17,7 @@ _THIN = {2: 60.0, 3: 15.0}
 # Collocation's errors grow like 1/(1 − 2ν), which is about this ratio of the bulk modulus to μ.
 _INCOMPRESSIBLE = 20.0
 # Below these tolerances, curved faces would need more facets than cells can have.
-_FACETED_TOLERANCE = {2: 1e-8, 3: 3e-5}
+_FACETED_TOLERANCE = {2: 1e-7, 3: 3e-5}
 
 
 class Choice(NamedTuple):
@@ -34,6 +35,14 @@ def choose_method(case: Case, resumed: str | None = None) -> Choice:
             f"discretization.method: cells cannot solve this case, since {obstacle}; "
             'set it to "collocation"'
         )
+    if needed := _cells_only(case):
+        if asked == "collocation":
+            raise InputError(
+                f'discretization.method: collocation cannot solve this case, since only cells have {needed}; set it to "cells"'
+            )
+        if obstacle:
+            raise InputError(f"{needed}: needs cells, but {obstacle}")
+        return Choice("cells", f"only they have {needed}")
     if asked != "auto":
         return Choice(asked, "discretization.method asks for it")
     if obstacle:
@@ -43,6 +52,18 @@ def choose_method(case: Case, resumed: str | None = None) -> Choice:
     if any(name.startswith(("ksp_", "pc_", "sub_")) for name in ambient_options()):
         return Choice("collocation", "PETSc's options are set for its solver")
     return _sooner(case)
+
+
+def _cells_only(case: Case) -> str | None:
+    """The key that rules collocation out."""
+    problem = case.problem
+    keys = {
+        "material": bool(problem.selections),
+        "equation.temperature": problem.operator.heating is not None,
+        "equation.floating": problem.operator.floating,
+        "adapt.stress_tolerance": case.adapt.stress_tolerance is not None,
+    }
+    return next((key for key, given in keys.items() if given), None)
 
 
 def _collocation_only(case: Case) -> str | None:
@@ -60,15 +81,14 @@ def _collocation_only(case: Case) -> str | None:
             return f"only collocation has {key}"
     if problem.energy is None:
         return "only collocation solves advection and equations given by their terms"
-    domain = problem.domain
-    for data in (problem.energy.reaction, *(c.exchange for c in problem.conditions)):
-        if data is not None and data.constant is None and data is problem.energy.reaction:
-            points = np.random.default_rng(0).uniform(
-                domain.lower, domain.upper, (4096, domain.dimension)
-            )
-            if (data.unchecked(points[domain.distance(points) < 0]) < 0).any():
-                return f"only collocation allows a negative {data.key}"
-        elif data is not None and (data.constant or 0.0) < 0:
+    constants = [own.exchange for own in problem.conditions if own.exchange.constant is not None]
+    reactions = [own.reaction for own in problem.energies if own and own.reaction]
+    domain, random = problem.domain, np.random.default_rng(0)
+    for data in (*constants, *reactions):
+        if data.constant is None:
+            points = random.uniform(domain.lower, domain.upper, (4096, domain.dimension))
+            least = np.nanmin(data.unchecked(points[domain.distance(points) < 0]), initial=0.0)
+        if (least if data.constant is None else data.constant) < 0:
             return f"only collocation allows a negative {data.key}"
     return None
 
@@ -76,8 +96,11 @@ def _collocation_only(case: Case) -> str | None:
 def _sooner(case: Case) -> Choice:
     problem, d = case.problem, case.problem.dimension
     solid = problem.components > 1
-    if any(primitive.from_a_file for primitive in problem.domain.primitives):
+    if problem.domain.from_files:
         return Choice("cells", "they follow the faces and edges of a part from a file")
+    named = any(entry.name is not None or entry.spring is not None for entry in case.boundary)
+    if named or problem.operator.density or any(own.totals for own in problem.conditions):
+        return Choice("cells", "their reactions balance the loads exactly")
     boundary = faceted(problem, COARSEST_ANGLE)
     facets, kinds = boundary.facets, find_creases(boundary).kinds
     if boundary.sags.any() and case.adapt.tolerance < _FACETED_TOLERANCE[d]:
@@ -92,6 +115,6 @@ def _sooner(case: Case) -> Choice:
     moduli = problem.energy.moduli(boundary.middles.points[:64])
     if (moduli[:, -1] > _INCOMPRESSIBLE * moduli[:, 0]).any():
         return Choice("cells", "the material is nearly incompressible")
-    if solid and not problem.pinned(boundary.conditions).all():
+    if solid and d == 3 and not problem.pinned(boundary.conditions).all():
         return Choice("cells", "they keep a solid with free faces in equilibrium")
     return Choice("collocation", "the body is stout and has no singular edge")

@@ -1,5 +1,6 @@
 """A run's history and its checkpoint."""
 
+import json
 import platform
 from collections.abc import Callable
 from functools import cached_property
@@ -50,16 +51,23 @@ def versions() -> dict[str, str]:
     }
 
 
+def _same(first: Any, second: Any) -> bool:
+    return json.dumps(first, default=list) == json.dumps(second, default=list)
+
+
 class Journal:
     """Keeps the latest and the best solution, and writes one of them. Methods are collective."""
 
     def __init__(self, team: Team, case: Case, output: Path | None) -> None:
         self._team, self._case, self._output = team, case, output
-        self._fingerprints = case.fingerprints()
+        with team.agreeing(), case.naming_file():
+            self._fingerprints = case.fingerprints()
         self.history: list[Pass] = []
         self.latest: Solution | None = None
         self._best: tuple[int, Solution] | None = None
         self._written: Result | None = None
+        # Completes the answers of the solution that a run ends with.
+        self.answer: Callable[[Solution], None] = lambda _: None
         self._summary: dict[str, Any] = {}
         self._sent = team.bytes_sent
 
@@ -90,10 +98,12 @@ class Journal:
             )
 
     def _resume(self, path: Path) -> None:
-        solution, _, summary = read_result(self._team, path)
+        solution, shape, summary = read_result(self._team, path)
         changed = [k for k, v in self._fingerprints.items() if summary["fingerprints"][k] != v]
         if "discretization" in changed and self._case.adapt.strategy != "none":
             changed.remove("discretization")  # it shapes the first pass alone, which is past
+        if "domain" in changed and _same(shape.identity(), self._case.shape.identity()):
+            changed.remove("domain")  # its file has been cut into other triangles
         if changed:
             raise InputError(
                 f"{path}: holds a different problem (its {' and '.join(changed)} differ); choose "
@@ -113,10 +123,10 @@ class Journal:
         """Save the pass whose record has just been appended to `history`."""
         team, record = self._team, self.history[-1]
         self.latest = solution
-        if (
-            self._best is None
-            or record.estimated_error <= self.history[self._best[0]].estimated_error
-        ):
+        settings = self._case.adapt
+        if self._best is None or record.shortfall(settings) <= self.history[
+            self._best[0]
+        ].shortfall(settings):
             self._best = (len(self.history) - 1, solution)
         record.bytes_sent, self._sent = team.max(team.bytes_sent - self._sent), team.bytes_sent
         with watch.phase("write"):
@@ -139,6 +149,8 @@ class Journal:
         kept, solution = (
             self._best if verdict.status == "stopped" else (len(self.history) - 1, self.latest)
         )
+        if verdict is not RUNNING and not solution.answers:
+            self.answer(solution)
         probes = solution.sample(case.probe_points) if case.probes else {}
         self._summary = summary = {
             "title": case.title,
@@ -149,6 +161,7 @@ class Journal:
                 name: {field: float(values[i]) for field, values in probes.items()}
                 for i, name in enumerate(case.probes)
             },
+            **solution.answers,
             "passes": self.plain_history(),
             "case": case.resolved(),
             "fingerprints": self._fingerprints,

@@ -20,6 +20,7 @@ class Loop:
     ) -> None:
         self.team, self.journal, self.observer, self.stop = team, journal, observer, stop
         self.method = method_class(journal.choice.method)(team, case)
+        journal.answer = self.method.answer
 
     def run(self) -> Verdict:
         """An early end is a verdict if some pass is done, and otherwise an exception."""

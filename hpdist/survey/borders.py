@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array, dot, length, unit
-from hpdist.geometry.facets import Facets, centroids
+from hpdist.geometry.facets import Facets, centroids, halved
 
 # Each round at least halves an edge of a facet that is still in doubt.
 _ROUNDS = 80
@@ -109,7 +109,7 @@ class Division:
         usual = level.values(centroids(corners), origins) > 0
         found, owners = np.zeros(len(corners), bool), np.arange(len(corners))
         while len(owners):
-            corners = _halved(corners)
+            corners = halved(corners)
             owners = np.tile(owners, len(corners) // len(owners))
             values = level.values(centroids(corners), origins[owners])
             found[owners[(values > 0) != usual[owners]]] = True
@@ -160,10 +160,3 @@ def _roots(level: Level, starts: Array, spans: Array, signs: Array, origins: Arr
         same = (_on_each(level, points, origins) > 0) == signs[:, None]
         low += width * np.cumprod(same, axis=1).sum(axis=1)
     return low + width / 2
-
-
-def _halved(corners: Array) -> Array:
-    """The children of each simplex, half its size: all first children, then all second ones."""
-    middles = (corners + np.roll(corners, -1, axis=1)) / 2
-    tips = [(corners + corners[:, k : k + 1]) / 2 for k in range(corners.shape[1])]
-    return np.concatenate(tips + [middles] * (corners.shape[1] == 3))

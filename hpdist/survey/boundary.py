@@ -1,30 +1,34 @@
 """The body's boundary as facets, each of which has one condition throughout."""
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from hpdist.arrays import AXES, Array, dot, length, unit
+from hpdist.arrays import AXES, Array, dot, length
+from hpdist.errors import InputError
 from hpdist.expressions import intervals
 from hpdist.expressions.program import Expression, switches
-from hpdist.geometry.booleans import tessellate
+from hpdist.geometry.curved import bulged, corner_normals
 from hpdist.geometry.domain import Domain
-from hpdist.geometry.facets import Facets, centroids
+from hpdist.geometry.facets import COARSEST_ANGLE, SHARP_ANGLE, Facets, centroids
 from hpdist.geometry.hinges import Hinges
+from hpdist.geometry.regions import divide
 from hpdist.geometry.shape import Foot
-from hpdist.physics.conditions import Condition
-from hpdist.physics.data import Data
+from hpdist.physics.conditions import Condition, Prescription
+from hpdist.physics.data import Data, Sites
 from hpdist.physics.problem import Problem
+from hpdist.spatial.graphs import components
 from hpdist.survey.borders import Division, Level
 
-# The facets of a curved face turn by at most this, however loose the tolerance.
-COARSEST_ANGLE = 0.1
+# A facet whose corners' normals differ from its own by less than this is flat.
+_LEAST_BEND = 1e-4
 
 
-def facet_angle(tolerance: float) -> float:
+def facet_angle(tolerance: float, stress_tolerance: float | None = None) -> float:
     """Chords that turn by θ lie θ²/12 of the radius inside their arc on average."""
-    return min(float(np.sqrt(tolerance)), COARSEST_ANGLE)
+    return min(float(np.sqrt(min(tolerance, (stress_tolerance or 1.0) / 4))), COARSEST_ANGLE)
 
 
 class FacetedBoundary:
@@ -32,32 +36,85 @@ class FacetedBoundary:
 
     def __init__(self, problem: Problem, angle: float) -> None:
         self.problem, self.angle, self.domain = problem, angle, problem.domain
-        self._first, self._precision = tessellate(self.domain, angle)
+        self._regions = regions = divide(self.domain, angle, problem.selections)
+        self._first, self.planes = regions.facets, regions.planes
+        problem.refuse_lacking(np.unique(regions.materials).tolist())
+        self._bulging = self._first_normals()
         division = Division(self._first, angle, self.domain.tolerance / 2)
         self._levels: list[tuple[int, Level]] = []
         for index, condition in enumerate(problem.conditions[:-1]):
             self._divide(division, index, condition)
         self.facets, self._origins = division.facets, division.origins
+        # As in `Regions`. An interface has the last condition, which asks for nothing.
+        self.materials, self.interfaces = (
+            regions.materials[self._origins],
+            regions.interfaces[self._origins],
+        )
         # The middle of each facet on the true surface, and how far that is outside the facet.
         self.middles = self._feet(self.facets.centroids, self._origins)
         self.sags = dot(self.middles.points - self.facets.centroids, self.middles.normals)
-        self.sags[np.abs(self.sags) <= self._precision] = 0.0
-        self.conditions = problem.classify(self.middles)
+        self.sags[np.abs(self.sags) <= regions.precision] = 0.0
+        outer = self.interfaces < 0
+        self.conditions = np.full(len(outer), len(problem.conditions) - 1)
+        self.conditions[outer] = problem.classify(Foot(*(column[outer] for column in self.middles)))
+
+    def _first_normals(self) -> tuple[Array, Array] | None:
+        """Which of the first facets stand for a file's curved faces, and their corners' normals."""
+        smooth = np.repeat(
+            [p.smooth for p in self.domain.primitives], np.diff(self.domain.first_parts)
+        )
+        if not smooth.any():
+            return None
+        outer = self._regions.interfaces < 0
+        normals = corner_normals(self._first, np.where(outer, self._first.parts + 1, 0))
+        bends = np.abs(normals - self._first.normals[:, None]).max(axis=(1, 2))
+        return smooth[self._first.parts] & outer & (bends > _LEAST_BEND) & (
+            bends < SHARP_ANGLE
+        ), normals
 
     def _feet(self, points: Array, origins: Array) -> Foot:
         first = self._first
         normals = first.normals[origins]
         # On a face that lies in a coordinate plane, `where = "x == 0"` must hold exactly.
         points = np.where(np.abs(normals) == 1, first.corners[origins, 0], points)
-        return self.domain.smoothed(Foot(points, normals, first.parts[origins]))
+        if self._bulging is not None:
+            rows = np.flatnonzero(self._bulging[0][origins])
+            corners = first.corners[origins[rows]]
+            points[rows], normals[rows] = bulged(
+                corners, self._bulging[1][origins[rows]], points[rows]
+            )
+        foot, inner = (
+            Foot(points, normals, first.parts[origins]),
+            self._regions.interfaces[origins, None] >= 0,
+        )
+        true = self.domain.smoothed(foot)
+        return Foot(
+            np.where(inner, points, true.points), np.where(inner, normals, true.normals), foot.parts
+        )
 
     def feet(self, points: Array, facets: Array) -> Foot:
         """The true surface beside points on those facets."""
         return self._feet(points, self._origins[facets])
 
+    def prescribe(self, index: int, points: Array, facets: Array) -> Prescription:
+        """A condition at points on the facets, or beside them on the true surface where it must be."""
+        condition, given = self.problem.conditions[index], None
+        sites = Sites(points, self.hinges.normals[facets], np.ones(len(points)))
+        if not condition.abrupt:
+            with contextlib.suppress(InputError):  # data need not exist outside the true body
+                given = condition.prescribe(sites)
+        if given is None:
+            foot = self.feet(points, facets)
+            given = condition.prescribe(sites._replace(points=foot.points, normals=foot.normals))
+        if condition.symmetry:
+            normals = self.sliding_normals(points, facets)
+            given = given._replace(projectors=normals[:, :, None] * normals[:, None, :])
+        return given
+
     def _divide(self, division: Division, index: int, condition: Condition) -> None:
-        if condition.parts is not None and self.domain.combined:
-            shared = _coinciding(self.domain, self._first, condition.parts)
+        outer = self._regions.interfaces < 0
+        if condition.parts is not None and condition.near is None and self.domain.combined:
+            shared = _coinciding(self.domain, self._first, condition.parts) & outer
             division.follow(self._sampled(condition.on_parts), shared[division.origins])
         expressions = [d.expression for d in (condition.where, *condition.data) if d is not None]
         found = dict.fromkeys(s for e in expressions if e is not None for s in switches(e))
@@ -66,7 +123,7 @@ class FacetedBoundary:
             levels.append(self._sampled(_holds(condition.where)))
         for level in levels:
             middles = self._feet(division.facets.centroids, division.origins)
-            division.follow(level, condition.on_parts(middles))
+            division.follow(level, condition.on_parts(middles) & outer[division.origins])
             self._levels.append((index, level))
 
     def _sampled(self, test: Callable[[Foot], Array]) -> Level:
@@ -98,8 +155,44 @@ class FacetedBoundary:
     @cached_property
     def hinges(self) -> Hinges:
         """Where the facets meet."""
-        rounded = any(primitive.from_a_file for primitive in self.domain.primitives)
-        return Hinges(self.facets, self._precision, rounded)
+        return Hinges(self.facets, self._regions.precision, self.domain.from_files)
+
+    @cached_property
+    def volume(self) -> float:
+        """Of the true body. A facet's mean sag is about this share of that at its middle."""
+        share = 2 / 3 if self.facets.dimension == 2 else 3 / 4
+        return (
+            float(self.facets.volume + share * self.facets.areas @ self.sags)
+            * self.problem.thickness
+        )
+
+    @cached_property
+    def pieces(self) -> Array:
+        """Each facet's connected piece of the body, across cavities and interfaces."""
+        shells = components(self.hinges.sides, len(self.sags))
+        if not shells.any():
+            return shells
+        parts = [self.facets.take(shells == shell) for shell in range(shells.max() + 1)]
+        volumes = np.array([part.volume for part in parts])
+        lows, highs = (np.array([f(p.vertices, axis=0) for p in parts]) for f in (np.min, np.max))
+        materials = self.materials[np.unique(shells, return_index=True)[1]]
+        links = [(0, 0)]
+        for cavity in np.flatnonzero(volumes <= 0):
+            around = ((lows <= lows[cavity]) & (highs >= highs[cavity])).all(axis=1)
+            around &= (volumes > 0) & (materials == materials[cavity])
+            links.append((cavity, int(np.argmin(np.where(around, volumes, np.inf)))))
+        planes = [
+            set(self.interfaces[shells == shell].tolist()) - {-1} for shell in range(len(parts))
+        ]
+        reach = self.domain.tolerance
+        for i in np.flatnonzero([bool(own) for own in planes]):
+            near = ((lows <= highs[i] + reach) & (highs >= lows[i] - reach)).all(axis=1)
+            links += [
+                (i, j)
+                for j in np.flatnonzero(near & (materials != materials[i]))
+                if planes[i] & planes[j]
+            ]
+        return components(np.array(links), len(parts))[shells]
 
     def abrupt(self) -> Array:
         """Per hinge, whether the condition changes there, or its data may jump or kink."""
@@ -114,31 +207,21 @@ class FacetedBoundary:
     def sliding_normals(self, points: Array, facets: Array) -> Array:
         """The normal of the smooth surface that the facets stand for, along which a body slides."""
         normals = self.feet(points, facets).normals
-        rows = np.flatnonzero(self.sags[facets] == 0) if self.facets.dimension == 3 else []
-        if len(rows) and any(primitive.from_a_file for primitive in self.domain.primitives):
-            corners = self.facets.corners[facets[rows]] - points[rows, None]
-            shares = length(np.cross(np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)))
-            normals[rows] = unit((shares[..., None] * self._corner_normals[facets[rows]]).sum(1))
+        if self.domain.from_files:
+            rows = np.flatnonzero(self.sags[facets] == 0)
+            corners = self.facets.corners[facets[rows]]
+            normals[rows] = bulged(corners, self._sliding[facets[rows]], points[rows])[1]
         return normals
 
     @cached_property
-    def _corner_normals(self) -> Array:
-        """(S, 3, 3) means over the facets at each corner that share a face and a condition."""
-        facets, normals = self.facets, self.hinges.normals
+    def _sliding(self) -> Array:
         faces = self.hinges.patches() * len(self.problem.conditions) + self.conditions
-        keys = faces[:, None] * len(facets.vertices) + facets.simplices
-        groups = np.unique(keys.ravel(), return_inverse=True)[1]
-        first, second = (
-            unit((np.roll(facets.corners, k, axis=1) - facets.corners).reshape(-1, 3))
-            for k in (1, 2)
-        )
-        weighted = np.arccos(np.clip(dot(first, second), -1, 1)) * np.repeat(normals, 3, axis=0).T
-        sums = np.column_stack([np.bincount(groups, column) for column in weighted])
-        return unit(sums)[groups].reshape(-1, 3, 3)
+        return corner_normals(self.facets, faces)
 
     def areas(self) -> Array:
         """What each condition applies to; lengths in 2D."""
-        return np.bincount(self.conditions, self.facets.areas, len(self.problem.conditions))
+        areas = self.facets.areas * (self.interfaces < 0)
+        return np.bincount(self.conditions, areas, len(self.problem.conditions))
 
 
 def faceted(problem: Problem, angle: float) -> FacetedBoundary:

@@ -1,59 +1,76 @@
 """The checks of a case that its boundary's facets allow, before any solve."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpdist.arrays import Array, format_point
 from hpdist.errors import InputError
-from hpdist.geometry.facets import Facets
 from hpdist.physics.data import Sites
 from hpdist.physics.problem import Problem
-from hpdist.spatial.graphs import components
 from hpdist.survey.boundary import FacetedBoundary
-from hpdist.survey.motions import motion_fields, refuse_unresisted
+from hpdist.survey.motions import motion_fields, refuse_unresisted, unresisted
 
 # Each facet's conditions are read at these places, which see any turn about its middle.
 _SPOTS = {2: np.array([[0.8, 0.2], [0.2, 0.8]]), 3: 1 / 6 + np.eye(3) / 2}
 
 
-def inspect_boundary(boundary: FacetedBoundary) -> list[str]:
-    """Refuse a body that is free to move; returns warnings."""
-    problem, areas = boundary.problem, boundary.areas()
-    unmatched = [
-        f"{condition.key} matches no part of the boundary: its `on` and `where` select nothing "
-        "that an earlier entry has not taken"
-        for condition, area in zip(problem.conditions[:-1], areas, strict=False)
-        if not area
-    ]
-    labels = pieces(boundary)
-    try:
-        for label in range(labels.max() + 1):
-            _refuse_free_piece(boundary, np.flatnonzero(labels == label), labels.max() == 0)
-    except InputError as error:
-        raise InputError(". ".join([str(error), *unmatched])) from None
-    return [f"warning: {text}" for text in unmatched]
+class Freedom(NamedTuple):
+    """The motions that nothing stops one piece of the body from making."""
+
+    center: Array
+    modes: Array  # (K, F) combinations of `motion_fields` about the centre
 
 
-def pieces(boundary: FacetedBoundary) -> Array:
-    """Each facet's connected piece of the body; a cavity's go with the piece around it."""
-    facets = boundary.facets
-    shells = components(boundary.hinges.sides, len(facets.parts))
-    if not shells.any():
-        return shells
-    parts: list[Facets] = [facets.take(shells == shell) for shell in range(shells.max() + 1)]
-    volumes = np.array([part.volume for part in parts])
-    lows, highs = (np.array([f(part.vertices, axis=0) for part in parts]) for f in (np.min, np.max))
-    hosts = np.arange(len(parts))
-    for cavity in np.flatnonzero(volumes <= 0):
-        around = ((lows <= lows[cavity]) & (highs >= highs[cavity])).all(axis=1) & (volumes > 0)
-        hosts[cavity] = np.argmin(np.where(around, volumes, np.inf))
-    return np.unique(hosts, return_inverse=True)[1][shells]
+def unmatched_entry(boundary: FacetedBoundary, index: int) -> str:
+    """Why an entry may have selected nothing."""
+    condition, d = boundary.problem.conditions[index], boundary.facets.dimension
+    text = f"{condition.key} matches no node or area of the boundary"
+    if condition.where is None or not condition.aims_at_an_edge(boundary.facets):
+        return f"{text}: its `on` and `where` select nothing that an earlier entry has not taken"
+    example = "x > 99 and y > 9" if d == 2 else "abs(x - 50) < 1 and z > 9"
+    remedy = "give the total as `force`, with `at` for where it acts"
+    if condition.holds:
+        remedy = "if it is only to stop a drift, set equation.floating = true"
+    elif condition.components == 1:
+        remedy = "give the total as `heat`"
+    return (
+        f"{text}: it aims at a point or an edge, but a solid needs an area, since the solution "
+        f'at a point has no bound. Select a face with `on` or `near`, or a patch as in `where = "{example}"`; {remedy}'
+    )
 
 
-def _refuse_free_piece(boundary: FacetedBoundary, rows: Array, alone: bool) -> None:
+def refuse_lost_loads(problem: Problem, unmatched: dict[int, str]) -> None:
+    """Raise `InputError` if the entries that select nothing are all that would load the body."""
+    loading = {index for index, condition in enumerate(problem.conditions) if condition.drives}
+    if loading and loading <= unmatched.keys() and not problem.driven_inside:
+        causes = ". ".join(unmatched[index] for index in sorted(loading))
+        raise InputError(f"{causes}. Nothing else loads the body, so the answer would be zero")
+
+
+def inspect_boundary(boundary: FacetedBoundary) -> tuple[list[Freedom], list[str]]:
+    """Each piece's freedom, and warnings. Refuses lost loads, and a free body unless it may float."""
+    problem, areas, pieces = boundary.problem, boundary.areas(), boundary.pieces
+    unmatched = {i: unmatched_entry(boundary, i) for i in np.flatnonzero(areas[:-1] == 0).tolist()}
+    refuse_lost_loads(problem, unmatched)
+    freedoms = []
+    for piece in range(pieces.max() + 1):
+        center, gram = _resistance(boundary, np.flatnonzero(pieces == piece))
+        freedoms.append(Freedom(center, unresisted(gram)))
+        try:
+            if not problem.operator.floating:
+                refuse_unresisted(problem, gram, center if pieces.any() else None)
+        except InputError as error:
+            raise InputError(". ".join([str(error), *unmatched.values()])) from None
+    return freedoms, [f"warning: {text}" for text in unmatched.values()]
+
+
+def _resistance(boundary: FacetedBoundary, rows: Array) -> tuple[Array, Array]:
+    """The centre of some facets, and the Gram matrix of the motions as their supports feel them."""
     problem, facets = boundary.problem, boundary.facets
     center = facets.areas[rows] @ facets.centroids[rows] / facets.areas[rows].sum()
-    if _reacts(problem, facets.centroids[rows]):
-        return
+    if _reacts(boundary, rows):
+        return center, np.eye(1)
     supports = np.array([condition.supports for condition in problem.conditions])
     rows = rows[supports[boundary.conditions[rows]]]
     owners = np.repeat(rows, problem.dimension)
@@ -72,21 +89,20 @@ def _refuse_free_piece(boundary: FacetedBoundary, rows: Array, alone: bool) -> N
     held = np.where(
         (given.exchange > 0)[:, None, None], np.eye(problem.components), given.projectors
     )
-    resisted = (
-        held
-        @ motion_fields(problem, foot.points - center)
-        * facets.areas[owners, None, None] ** 0.5
-    )
-    gram = np.einsum("nck,ncl->kl", resisted, resisted)
-    refuse_unresisted(problem, gram, None if alone else center)
+    resisted = held @ motion_fields(problem, foot.points - center)
+    return center, np.einsum("n,nck,ncl->kl", facets.areas[owners], resisted, resisted)
 
 
-def _reacts(problem: Problem, points: Array) -> bool:
+def _reacts(boundary: FacetedBoundary, rows: Array) -> bool:
     """Whether a reaction term fixes the level. One that varies is looked for inside too."""
-    reaction = problem.energy and problem.energy.reaction
-    if reaction is None:
-        return False
-    low, high = points.min(axis=0), points.max(axis=0)
-    within = low + np.random.default_rng(0).random((4096, len(low))) * (high - low)
-    within = within[problem.domain.distance(within) < 0]
-    return bool((reaction.unchecked(np.vstack([points, within])) > 0).any())
+    problem = boundary.problem
+    for material in np.unique(boundary.materials[rows]):
+        energy = problem.energies[material]
+        if energy is not None and energy.reaction is not None:
+            points = boundary.facets.centroids[rows[boundary.materials[rows] == material]]
+            spots = np.random.default_rng(0).random((4096, problem.dimension))
+            within = points.min(axis=0) + spots * np.ptp(points, axis=0)
+            within = within[problem.domain.distance(within) < 0]
+            if (energy.reaction.unchecked(np.vstack([points, within])) > 0).any():
+                return True
+    return False

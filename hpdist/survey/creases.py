@@ -7,11 +7,17 @@ import numpy as np
 from hpdist.arrays import Array, dot, length
 from hpdist.geometry.facets import SHARP_ANGLE
 from hpdist.physics.data import Sites
+from hpdist.spatial.graphs import components
 from hpdist.survey.boundary import FacetedBoundary
 
-CONCAVE, CLAMPED, JUMP, BORDER, FILLET = range(5)
+CONCAVE, CLAMPED, INTERFACE, JUMP, BORDER, FILLET = range(6)
 # At these the gradient grows without bound, as a power of the distance.
-CAUSES = {CONCAVE: "concave edge", CLAMPED: "clamped edge", JUMP: "jump in the prescribed value"}
+CAUSES = {
+    CONCAVE: "concave edge",
+    CLAMPED: "clamped edge",
+    INTERFACE: "corner of an interface",
+    JUMP: "jump in the prescribed value",
+}
 
 # A held face beside a free one is singular where the body's angle is wider than this. For a
 # solid that depends on ν, and is about 60°. A scalar, or a plane of symmetry, needs over 90°.
@@ -44,10 +50,31 @@ def find_creases(boundary: FacetedBoundary) -> Creases:
     changes = _changes(boundary, abrupt)
     kinds[abrupt[changes >= 0]] = changes[changes >= 0]
     kinds[hinges.turns > SHARP_ANGLE] = CONCAVE
+    corners = np.flatnonzero(hinges.sharp & (boundary.interfaces[hinges.sides] >= 0).any(axis=1))
+    kinds[corners] = np.where(_mirrored(boundary, corners), -1, INTERFACE)
     rows = np.flatnonzero(
         (kinds >= 0) & (hinges.lengths > 8 * hinges.precision * (boundary.facets.dimension == 3))
     )
     return Creases(rows, kinds[rows], np.where(kinds[rows] == FILLET, radii[rows], 0.0))
+
+
+def singular_lines(boundary: FacetedBoundary, creases: Creases) -> Array:
+    """Per crease, a number that those of one cause share along a connected line; −1 for the rest."""
+    rows, lines = np.flatnonzero(creases.singular), np.full(len(creases.kinds), -1)
+    ends = boundary.hinges.ends[creases.hinges[rows]] - boundary.domain.lower
+    places = np.rint(ends / (1e-4 * boundary.domain.size) + 0.13).reshape(-1, ends.shape[2])
+    keys = np.column_stack([places, np.repeat(creases.kinds[rows], 2)])
+    pairs = np.unique(keys, axis=0, return_inverse=True)[1].reshape(-1, 2)
+    lines[rows] = components(pairs, pairs.max(initial=-1) + 1)[pairs[:, 0]]
+    return lines
+
+
+def _mirrored(boundary: FacetedBoundary, rows: Array) -> Array:
+    """Whether an interface meets, at a right angle, a face in which the solution may be mirrored."""
+    hinges, problem = boundary.hinges, boundary.problem
+    mirrors = np.array([own.symmetry or problem.components == 1 for own in problem.conditions])
+    outer = (boundary.interfaces < 0) & mirrors[boundary.conditions]
+    return outer[hinges.sides[rows]].any(axis=1) & (np.abs(hinges.turns[rows] + np.pi / 2) < 0.1)
 
 
 def _radii(boundary: FacetedBoundary) -> Array:

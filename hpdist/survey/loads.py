@@ -43,7 +43,7 @@ def survey_data(problem: Problem, boundary: Foot, tolerance: float, borders: boo
         for weight, (_, zoom) in zip(weights, zooms, strict=True)
     ]
     cones = merge(problem.dimension, pieces)
-    for coefficient in _varying(problem.operator.differentiated):
+    for coefficient in _varying(data for own in problem.materials for data in own.differentiated):
         _refuse_jumps(domain, coefficient, cones)
     return cones
 
@@ -60,7 +60,7 @@ def _effects(problem: Problem, boundary: Foot) -> dict[Data, float]:
         Sites(points, np.zeros_like(points), np.full(len(points), 1e-3 * size))
     )[1]
     compliance = 1e6 / float(scale.mean())
-    effects = dict.fromkeys(problem.operator.source, compliance)
+    effects = {data: compliance for own in problem.materials for data in own.source}
     for condition in problem.conditions:
         effects |= dict.fromkeys([*condition.values, *condition.ambient], 1.0)
         effects |= dict.fromkeys([*condition.loads, condition.pressure], compliance / size)
@@ -90,7 +90,10 @@ def _zoom_volume(problem: Problem, data: list[Data], tolerance: float) -> Zoom:
             data, centers, unit(np.zeros_like(centers)), centers - size / 2, centers + size / 2
         )
         distances = domain.distance(centers)
-        for datum, values in zip(data, reading.values.T, strict=True):
+        # A material's data need not exist outside it; cells check them where they apply.
+        for datum, values in zip(
+            () if problem.selections else data, reading.values.T, strict=False
+        ):
             datum(centers[np.isnan(values) & (distances < -domain.tolerance)])  # refuses them
         reading.values[distances > 0] = np.nan
         return reading
@@ -145,7 +148,7 @@ def _refuse_jumps(domain: Domain, data: Data, rough: Cones) -> None:
     ends = starts + lengths[:, None] * unit(random.normal(size=starts.shape))
     inside = (domain.distance(starts) < 0) & (domain.distance(ends) < 0)
     starts, ends = starts[inside], ends[inside]
-    first, last = data(starts), data(ends)
+    first, last = data.unchecked(starts), data.unchecked(ends)
     for _ in range(40):
         middles = (starts + ends) / 2
         middle = data.unchecked(middles)
@@ -157,6 +160,5 @@ def _refuse_jumps(domain: Domain, data: Data, rough: Cones) -> None:
         raise InputError(
             f"{data.key}: jumps from {first[row]:g} to {last[row]:g} at "
             f"{format_point(starts[row])}. "
-            "Material interfaces are not supported; blend the two values over a thin layer, "
-            "for instance with tanh"
+            "For two materials, give each a shape and a [[material]] entry"
         )

@@ -34,9 +34,9 @@ def refuse_unresisted(problem: Problem, gram: Array, center: Array | None) -> No
     if problem.operator.unknown == "displacement":
         raise InputError(
             f"boundary: {subject} is free to move: nothing prevents {names}; "
-            "add a displacement or symmetry condition"
+            "add a displacement or symmetry condition, or set equation.floating = true"
         )
     raise InputError(
         f"boundary: no level is fixed on {subject}: {names} solves the problem too; "
-        "add a value or robin condition, or a reaction"
+        "add a value or robin condition or a reaction, or set equation.floating = true"
     )

@@ -1,0 +1,218 @@
+"""The peak stress and its error, and the places where the stress has no bound.
+
+For a scalar, "stress" is the length of the gradient.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, length
+from hpdist.case.case import Case
+from hpdist.cells import polynomials
+from hpdist.cells.cell import Cell
+from hpdist.cells.estimate import distances_to_creases
+from hpdist.cells.grading import fillet_radius, hides_stress
+from hpdist.cells.layout import Layout
+from hpdist.cells.locate import locate
+from hpdist.cells.samples import finer_points
+from hpdist.cells.solution import Solution
+from hpdist.physics.elasticity import intensity
+from hpdist.survey.creases import CAUSES
+
+# The stress is singular at an edge if, beside it, the two orders differ by this share of it. That
+# share stays as the cells shrink, and falls quickly where the stress has a limit.
+_UNSETTLED = 0.02
+# Stresses under this share of the largest are too small to tell.
+_NEGLIGIBLE = 1e-3
+# The peak is not looked for within this share of the local thickness of a singular edge.
+_ZONE = 0.1
+# The error of a stress is this share of the difference between the orders.
+_ERROR_SHARE = 0.7
+# A fillet or a hole that a cell is too wide to show may have this many times the cell's stress.
+_CONCENTRATION = 4.0
+# A probe within this share of the zone lies on the singular edge.
+_ON_EDGE = 0.02
+# The cells with the largest errors draw refinement to their neighbours too.
+_TARGETS = 48
+
+
+class Stresses(NamedTuple):
+    """Errors are relative to the largest finite stress at the peak and the probes."""
+
+    answers: dict[str, Any]
+    error: float
+    errors: Array  # per cell: what it adds to the error at the peak or a probe
+
+
+class _Cells:
+    """A rank's stresses at any of its cells' points, and their errors."""
+
+    def __init__(self, solution: Solution, changes: list[Array]) -> None:
+        self._solution, self._changes = solution, changes
+        self._names = solution.names[len(solution.unknowns) :]
+
+    def at(self, index: int, points: Array) -> tuple[Array, Array]:
+        frame, order, coefficients, _, _ = self._solution.table.entry(index)
+        table = polynomials.values(frame.local(points), order)
+        fields = table @ coefficients[:, -len(self._names) :]
+        sizes = intensity(dict(zip(self._names, fields.T, strict=True)))
+        return sizes, _ERROR_SHARE * length(table @ self._changes[index])
+
+
+def examine(
+    case: Case, layout: Layout, solution: Solution, changes: list[Array], shares: Array
+) -> Stresses:
+    """`changes` has each cell's stress less that of the lower order, as coefficients. Collective.
+
+    `shares` are the energies of the cells' errors.
+    """
+    team, body, own = layout.team, layout.body, _Cells(solution, changes)
+    points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
+    read = [own.at(index, points[index]) for index in range(len(layout.cells))]
+    largest = team.max(max((float(sizes.max()) for sizes, _ in read), default=0.0))
+    # Rounding alone gives a body that moves or expands freely about this much.
+    noise = 1e-6 * _natural_stress(layout, solution)
+    singular, places = _singularities(layout, points, read, max(_NEGLIGIBLE * largest, noise))
+    counted = [_away(layout, cell, singular, points[i]) for i, cell in enumerate(layout.cells)]
+    highest = [
+        float(sizes[kept].max(initial=0.0)) for (sizes, _), kept in zip(read, counted, strict=True)
+    ]
+    rough = team.max(max(highest, default=0.0))
+    best, reaches = (0.0, [0.0] * body.dimension, 0.0), np.zeros(len(read))
+    for index, cell in enumerate(layout.cells):
+        spots, (sizes, errors), kept = points[index], read[index], counted[index]
+        typical = float(np.sqrt(np.mean(errors[kept] ** 2))) if kept.any() else 0.0
+        if highest[index] > 0.8 * rough and len(cell.outer):
+            more = finer_points(body, cell)
+            spots = np.vstack([spots, more])
+            (sizes, errors), kept = (
+                own.at(index, spots),
+                np.append(kept, _away(layout, cell, singular, more)),
+            )
+        if kept.any():
+            sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
+            top = int(sizes.argmax())
+            best = max(best, (float(sizes[top]), spots[top].tolist(), float(errors[top])))
+            reaches[index] = max(
+                (sizes + errors).max(), _CONCENTRATION * hides_stress(body, cell) * sizes[top]
+            )
+    peak, place, _ = max(team.gather(best))
+    errors = np.maximum(reaches - peak, 0.0)
+    unbounded, scale = _probes(case, layout, solution, own, singular, errors)
+    scale = max(scale, peak, noise) or 1.0
+    peak_error = team.largest(np.maximum(reaches - peak, 0.0)) / scale
+    name = "von_mises" if body.problem.components > 1 else "gradient"
+    answers = {
+        "peak_stress": {name: peak, "point": place, "estimated_error": peak_error},
+        "singularities": places,
+        "unbounded_probes": unbounded,
+    }
+    error = team.largest(errors) / scale
+    if case.adapt.stress_tolerance:
+        errors = np.maximum(errors, _influences(layout, errors, shares))
+    return Stresses(answers, error, errors / scale)
+
+
+def _natural_stress(layout: Layout, solution: Solution) -> float:
+    """That of a strain of the largest value over the body's size."""
+    body, team = layout.body, layout.team
+    strain = team.largest(length(solution.columns(solution.unknowns))) / body.size
+    if body.problem.components == 1:
+        return strain
+    return strain * team.max(
+        max((float(c.memory["element"].moduli[0]) for c in layout.cells), default=0.0)
+    )
+
+
+def _singularities(
+    layout: Layout, points: list[Array], read: list[tuple[Array, Array]], least: float
+) -> tuple[Array, list[dict[str, Any]]]:
+    """Whether the stress is singular at each crease; and the place of the highest on each line of them."""
+    body, team = layout.body, layout.team
+    lines, count = body.singular_lines, int(body.singular_lines.max(initial=-1)) + 1
+    found: dict[int, tuple[float, list[float], int]] = {}
+    for cell, spots, (sizes, errors) in zip(layout.cells, points, read, strict=False):
+        rows = np.flatnonzero(lines[cell.creases] >= 0)
+        if len(rows) and errors.max() > _UNSETTLED * _ERROR_SHARE * max(
+            float(sizes.max()), least / _UNSETTLED
+        ):
+            middles, worst = cell.crease_ends[rows].mean(axis=1), spots[sizes.argmax()]
+            for line in np.unique(lines[cell.creases[rows]]).tolist():
+                own = np.flatnonzero(lines[cell.creases[rows]] == line)
+                row = own[length(middles[own] - worst).argmin()]
+                entry = float(sizes.max()), middles[row].tolist(), int(cell.creases[rows[row]])
+                found[line] = max(found.get(line, entry), entry)
+    for theirs in team.gather(found):
+        found |= {line: max(found.get(line, entry), entry) for line, entry in theirs.items()}
+    places = [
+        {"point": place, "cause": CAUSES[body.creases.kinds[crease]]}
+        for _, (_, place, crease) in sorted(found.items())
+    ]
+    return np.isin(np.arange(count + 1), list(found))[lines], places
+
+
+def _away(layout: Layout, cell: Cell, singular: Array, points: Array) -> Array:
+    """Whether points lie outside the singular zones. Those shrink to the size of a fillet beside them."""
+    body = layout.body
+    near = body.creases_near(cell.frame.bounds(), _ZONE)
+    near = near[singular[near]]
+    if not len(near):
+        return np.ones(len(points), bool)
+    near, distances = distances_to_creases(body, near, points)
+    radii = np.minimum(_ZONE * body.thickness[near], fillet_radius(body, cell))
+    return (distances >= radii).all(axis=1)
+
+
+def _probes(
+    case: Case, layout: Layout, solution: Solution, own: _Cells, singular: Array, errors: Array
+) -> tuple[dict[str, str], float]:
+    """The causes of those on a singularity, and the others' largest stress. Adds to `errors`."""
+    team, body, points = layout.team, layout.body, case.probe_points
+    unbounded, scale, creases = {}, 0.0, np.flatnonzero(singular)
+    if not len(points):
+        return {}, 0.0
+    cells, distances = locate(solution.table, points, 0.03 * body.size, body.size)
+    held = distances == team.min(distances)
+    for name, point, cell, here in zip(case.probes, points, cells, held, strict=True):
+        near, gaps = distances_to_creases(body, creases, point[None])
+        on = near[gaps[0] < _ON_EDGE * _ZONE * body.thickness[near]]
+        if len(on):
+            unbounded[name] = CAUSES[body.creases.kinds[on[0]]]
+        elif here and cell >= 0:
+            # The difference may pass through zero at the very point, so it is read around it too.
+            frame = layout.cells[cell].frame
+            around = frame.place(
+                np.clip(
+                    frame.local(point)
+                    + 0.3 * np.vstack([0 * frame.axes, np.eye(len(point)), -np.eye(len(point))]),
+                    -1,
+                    1,
+                )
+            )
+            sizes, misses = own.at(cell, np.vstack([point, around]))
+            unseen = hides_stress(body, layout.cells[cell]) * sizes[0] / 10
+            errors[cell] = max(errors[cell], misses[0], float(np.median(misses)), unseen)
+            scale = max(scale, float(sizes[0]))
+    return unbounded, team.max(scale)
+
+
+def _influences(layout: Layout, errors: Array, shares: Array) -> Array:
+    """What each cell's own error adds at the cells with the largest ones, as a dipole's field would."""
+    team, d = layout.team, layout.body.dimension
+    centers = np.array([cell.frame.center for cell in layout.cells]).reshape(-1, d)
+    sizes = np.array([cell.across for cell in layout.cells])
+    worst = np.argsort(-errors)[:_TARGETS]
+    offered = np.vstack(team.gather(np.column_stack([errors, sizes, centers])[worst]))
+    offered = offered[offered[:, 0] > 0.3 * offered[:, 0].max()]
+    if len(offered) > _TARGETS:
+        offered = offered[offered[:, 0] >= 0.99 * np.sort(offered[:, 0])[-_TARGETS]]
+    found = np.zeros(len(errors))
+    for index, cell in enumerate(layout.cells if len(offered) else []):
+        element, frame = cell.memory["element"], cell.frame
+        modulus = element.moduli[0] ** (1 if element.components > 1 else -1)
+        own = np.sqrt(shares[index] * modulus / element.basis.volume)
+        gaps = length(np.maximum(np.abs(frame.local(offered[:, 2:])) - 1, 0) * frame.half)
+        reach = element.basis.volume ** (1 / d)
+        found[index] = min(own * (reach / (reach + 2 * gaps.min())) ** d, offered[:, 0].max())
+    return found

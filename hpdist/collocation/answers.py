@@ -1,0 +1,110 @@
+"""The reactions and the peak stress of a solution on nodes, from its interpolated stresses."""
+
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import AXES, Array, length
+from hpdist.collocation.solution import Solution
+from hpdist.geometry.facets import area_vectors, centroids, halved
+from hpdist.geometry.segments import Segments
+from hpdist.physics.data import Sites
+from hpdist.physics.elasticity import intensity
+from hpdist.physics.problem import Problem
+from hpdist.survey.boundary import FacetedBoundary
+from hpdist.survey.creases import CAUSES, find_creases, singular_lines
+from hpdist.survey.resultants import RULE, summed
+
+# Supports are integrated on pieces of this many spacings, and no more than so many on a rank.
+_SPACINGS, _MOST_PIECES = {2: 2.0, 3: 5.0}, 20_000
+# The peak is not looked for within this share of the body's mean thickness of a singular edge.
+_ZONE = 0.1
+
+
+def answers(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
+    """Collective. Collocation does not conserve force, so reactions are as good as the stresses."""
+    problem, density = boundary.problem, boundary.problem.operator.density
+    found: dict[str, Any] = {"volume": boundary.volume, "mass": None}
+    if density is not None and density.constant is not None:
+        found["mass"] = density.constant * boundary.volume
+    if problem.energy is None and problem.components > 1:
+        return found | {"reactions": {}, "peak_stress": None, "singularities": []}
+    found["reactions"] = {
+        condition.name: _reaction(boundary, solution, index)
+        for index, condition in enumerate(problem.conditions)
+        if condition.supports
+    }
+    return found | _peak(boundary, solution)
+
+
+def _reaction(boundary: FacetedBoundary, solution: Solution, index: int) -> dict[str, Any]:
+    team, problem, d = solution.team, boundary.problem, boundary.facets.dimension
+    facets = np.flatnonzero(boundary.conditions == index)
+    corners, facets = _pieces(solution, boundary.facets.corners, facets[team.share(len(facets))])
+    foot = boundary.feet((RULE[d] @ corners).reshape(-1, d), np.repeat(facets, d))
+    sites, condition = (
+        Sites(foot.points, foot.normals, np.ones(len(foot.points))),
+        problem.conditions[index],
+    )
+    fields = solution.sample(foot.points, quick=True)
+    with team.agreeing():
+        given, inflow = condition.prescribe(sites), _flux(problem, sites, fields)
+        values = np.column_stack([fields[name] for name in solution.unknowns])
+        loads = (given.projectors @ inflow[..., None])[..., 0] - given.exchange[:, None] * values
+        if problem.components == 1 and not condition.holds:
+            loads += given.loads
+    weights = np.repeat(length(area_vectors(corners)), d) * problem.thickness / d
+    own = summed(foot.points, weights[:, None] * loads)
+    return {key: np.array(team.sum(np.array(value))).tolist() for key, value in own.items()}
+
+
+def _pieces(solution: Solution, corners: Array, facets: Array) -> tuple[Array, Array]:
+    """Parts of those facets that are small enough for the nodes beside them. Collective."""
+    corners, d = corners[facets], corners.shape[1]
+    done = [(corners[:0], facets[:0])]
+    while solution.team.any(len(facets)):
+        spacing = solution.sample_diagnostic("spacing", centroids(corners))
+        large = length(area_vectors(corners)) > (_SPACINGS[d] * spacing) ** (d - 1) / (d - 1)
+        large &= len(facets) + sum(len(rows) for _, rows in done) < _MOST_PIECES
+        done.append((corners[~large], facets[~large]))
+        corners, facets = halved(corners[large]), np.tile(facets[large], 2 ** (d - 1))
+    first, second = zip(*done, strict=True)
+    return np.concatenate(first), np.concatenate(second)
+
+
+def _flux(problem: Problem, sites: Sites, fields: dict[str, Array]) -> Array:
+    """(N, c) what the boundary exerts: σ · n, or k ∂u/∂n."""
+    axes = AXES[: problem.dimension]
+    if problem.components > 1:
+        stress = [[fields["stress_" + "".join(sorted(a + b))] for b in axes] for a in axes]
+        return np.einsum("abn,nb->na", np.array(stress), sites.normals)
+    columns = [fields["value"], *(fields[f"gradient_{axis}"] for axis in axes)]
+    terms = problem.operator.flux(sites)
+    parts = [
+        t.coefficient * columns[t.derivative.index(1) + 1 if any(t.derivative) else 0]
+        for t in terms
+    ]
+    return np.sum(parts, axis=0)[:, None]
+
+
+def _peak(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
+    """The largest stress at a node away from the edges where the geometry makes it singular."""
+    creases, facets, points = find_creases(boundary), boundary.facets, solution.points
+    ends, lines = boundary.hinges.ends[creases.hinges], singular_lines(boundary, creases)
+    sizes = intensity(solution.fields)
+    if creases.singular.any():
+        starts, stops = ends[creases.singular].swapaxes(0, 1)
+        nearest = Segments(starts, stops + 1e-9 * boundary.domain.size).nearest(points)[0]
+        thickness = 2 * facets.volume / facets.areas.sum()
+        sizes = np.where(length(points - nearest) > _ZONE * thickness, sizes, 0.0)
+    own = (float(sizes.max()), points[sizes.argmax()].tolist()) if len(sizes) else (-1.0, [])
+    peak, place = max(solution.team.gather(own))
+    firsts = np.unique(lines, return_index=True)[1][int((lines < 0).any()) :]
+    name = "von_mises" if boundary.problem.components > 1 else "gradient"
+    return {
+        "peak_stress": {name: peak, "point": place, "estimated_error": None},
+        "singularities": [
+            {"point": ends[row].mean(axis=0).tolist(), "cause": CAUSES[creases.kinds[row]]}
+            for row in firsts
+        ],
+    }

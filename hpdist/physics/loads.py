@@ -1,0 +1,112 @@
+"""Weight, spin and heating: the loads of a solid that act throughout it."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import AXES, Array, length
+from hpdist.errors import InputError
+from hpdist.expressions.parser import parse
+from hpdist.geometry.shape import coordinates
+from hpdist.physics.data import Data, number, vector
+
+
+def accelerations(gravity: Any, spin: Any, dimension: int) -> list[Data] | None:
+    """The force on a unit of mass; None if there is none."""
+    if gravity is None and spin is None:
+        return None
+    pulls = vector("equation.gravity", 0.0 if gravity is None else gravity, dimension, dimension)
+    if spin is None:
+        return pulls
+    keys = ["through", "rate"] + ["axis"] * (dimension == 3)
+    if not isinstance(spin, Mapping) or not {*keys[1:]} <= set(spin) <= {*keys}:
+        raise InputError(f"equation.spin: needs the keys {', '.join(keys)} in {dimension}D")
+    through = coordinates(
+        "equation.spin.through", spin.get("through", [0] * dimension), (dimension,)
+    )
+    across = np.eye(dimension)
+    if dimension == 3:
+        axis = coordinates("equation.spin.axis", spin["axis"], (3,))
+        if not axis.any():
+            raise InputError("equation.spin.axis: must not be zero")
+        across -= np.outer(axis, axis) / length(axis) ** 2
+    found = []
+    for pull, row in zip(
+        pulls, number("equation.spin.rate", spin["rate"]) ** 2 * across, strict=True
+    ):
+        terms = (
+            f"({f!r}) * ({x} - ({c!r}))"
+            for f, x, c in zip(row.tolist(), AXES, through.tolist(), strict=False)
+        )
+        outward = Data("equation.spin", " + ".join(terms), dimension)
+        found.append(combined("equation.spin", "a + b", dimension, a=pull, b=outward))
+    return found
+
+
+def combined(key: str, formula: str, dimension: int, **parts: Data) -> Data:
+    """A formula in other data. It is an expression itself, and so has bounds, if they all are."""
+    expressions = {name: part.expression for name, part in parts.items() if part.expression}
+    if len(expressions) == len(parts):
+        return Data(key, parse(formula, expressions), dimension)
+    letters = dict(zip(parts, AXES, strict=False))
+    rule = parse(formula, {name: parse(letter) for name, letter in letters.items()})
+
+    def function(*columns: Array) -> Any:
+        points = np.column_stack(columns)
+        return rule.evaluate(
+            {letters[name]: part.unchecked(points) for name, part in parts.items()}
+        )
+
+    return Data(key, function, dimension)
+
+
+class ResultField:
+    """The temperatures that an earlier run has left in a file."""
+
+    def __init__(self, key: str, source: Mapping[str, Any]) -> None:
+        if set(source) != {"result"} or not isinstance(source["result"], str | os.PathLike):
+            raise InputError(f'{key}: must be a number, an expression or {{ result = "heat.h5" }}')
+        self.key, self.path = f"{key}.result", Path(source["result"])
+
+    def fingerprint(self) -> str:
+        """From the file's end, where its summary is."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(max(self.path.stat().st_size - 2**20, 0))
+                return hashlib.sha256(file.read()).hexdigest()
+        except OSError as error:
+            raise InputError(f"{self.key}: {self.path}: cannot be read: {error.strerror}") from None
+
+
+class Heating:
+    """The strain that a free piece would take: `expansion` · (`temperature` − `reference`)."""
+
+    def __init__(self, key: Callable[[str], str], sources: Sequence[Any], dimension: int) -> None:
+        expansion, temperature, reference = sources
+        self.expansion = Data(key("expansion"), expansion, dimension)
+        self.reference = Data(key("reference_temperature"), reference, dimension)
+        self.temperature: Data | ResultField
+        if isinstance(temperature, Mapping):
+            self.temperature = ResultField(key("temperature"), temperature)
+        else:
+            self.temperature = Data(key("temperature"), temperature, dimension)
+
+    @property
+    def data(self) -> list[Data]:
+        """All but temperatures from a file."""
+        return [
+            own
+            for own in (self.expansion, self.reference, self.temperature)
+            if isinstance(own, Data)
+        ]
+
+    def strain(self, points: Array, temperatures: Array | None = None) -> Array:
+        """`temperatures` at the points must be given if they come from a file."""
+        if isinstance(self.temperature, Data):
+            temperatures = self.temperature(points)
+        assert temperatures is not None
+        return self.expansion(points) * (temperatures - self.reference(points))

@@ -1,0 +1,65 @@
+"""What each boundary entry comes to: its area, and the sum of its loads."""
+
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array, in_space, length
+from hpdist.errors import InputError
+from hpdist.geometry.facets import area_vectors, halved
+from hpdist.physics.data import Sites
+from hpdist.survey.boundary import FacetedBoundary
+from hpdist.survey.checks import unmatched_entry
+
+# Loads that vary are read on about this many pieces of their facets.
+_PIECES = 20_000
+# Exact for quadratics.
+RULE = {2: 0.5 + (np.eye(2) - 0.5) / np.sqrt(3), 3: 1 / 6 + np.eye(3) / 2}
+
+
+def spread_totals(boundary: FacetedBoundary) -> None:
+    """Give each condition with a total the traction that it comes to on these facets."""
+    problem = boundary.problem
+    for index, condition in enumerate(problem.conditions):
+        if condition.totals is not None:
+            rows = np.flatnonzero(boundary.conditions == index)
+            if not len(rows):
+                raise InputError(unmatched_entry(boundary, index))
+            condition.spread = condition.totals.spread(
+                boundary.facets.take(rows), problem.thickness
+            )
+
+
+def summed(points: Array, loads: Array) -> dict[str, Any]:
+    """Forces at points as their sum and its moment about the origin; a scalar's as heat."""
+    if loads.shape[1] == 1:
+        return {"heat": float(loads.sum())}
+    moment = np.cross(in_space(points), in_space(loads)).sum(axis=0)
+    return as_resultant(loads.sum(axis=0), moment)
+
+
+def as_resultant(force: Array, moment: Array) -> dict[str, Any]:
+    """With a moment in space, which in 2D becomes a number."""
+    if len(force) == 1:
+        return {"heat": float(force[0])}
+    return {
+        "force": force.tolist(),
+        "moment": moment.tolist() if len(force) == 3 else float(moment[2]),
+    }
+
+
+def applied_load(boundary: FacetedBoundary, index: int) -> dict[str, Any]:
+    """The resultant of an entry's loads, without what it exchanges with the surroundings."""
+    problem, d = boundary.problem, boundary.facets.dimension
+    condition, rows = problem.conditions[index], np.flatnonzero(boundary.conditions == index)
+    corners = boundary.facets.corners[rows]
+    while 0 < len(corners) < _PIECES and any(data.constant is None for data in condition.data):
+        corners = halved(corners)
+    facets = np.repeat(np.tile(rows, len(corners) // max(len(rows), 1)), d)
+    points = (RULE[d] @ corners).reshape(-1, d)
+    given = boundary.prescribe(index, points, facets)
+    sites = Sites(points, boundary.facets.normals[facets], np.ones(len(points)))
+    loads = given.loads - given.exchange[:, None] * condition.surroundings(sites)
+    loads -= (given.projectors @ loads[..., None])[..., 0]
+    weights = np.repeat(length(area_vectors(corners)), d) * problem.thickness / d
+    return summed(points, weights[:, None] * loads)
