@@ -9,11 +9,13 @@ from hpdist.geometry.facets import SHARP_ANGLE, prism
 from hpdist.physics.problem import Problem
 from hpdist.spatial.rays import depths
 from hpdist.survey.boundary import faceted
-from hpdist.survey.creases import find_creases, singular_lines
+from hpdist.survey.creases import FILLET, find_creases, singular_lines
 from hpdist.survey.resultants import spread_totals
 
 # Facets that turn by less than this leave no mark on the solution.
 _KINK = 0.02
+# A facet this many times as deep as its neighbour is no step of the same curve.
+_BLEND = 8.0
 
 
 class Body:
@@ -40,6 +42,17 @@ class Body:
         true = holds[boundary.conditions] & (boundary.sags == 0)
         turns = np.abs(hinges.turns[self.creases.hinges])
         self.kinks = true[self.crease_facets].all(axis=1) & (turns > _KINK) & (turns < SHARP_ANGLE)
+
+    @cached_property
+    def blends(self) -> Array:
+        """Per crease, whether a fillet runs out there into another, or a much flatter, face."""
+        hinges, rows = self.boundary.hinges, self.creases.hinges
+        parts, depths = self.facets.parts[hinges.sides[rows]], hinges.depths[rows]
+        # Facets that stand for a known curve may be of any size; a file's show where it ends.
+        stepped = depths.max(axis=1) > _BLEND * depths.min(axis=1)
+        stepped &= (self.boundary.sags[hinges.sides[rows]] == 0).all(axis=1)
+        concave = (self.creases.kinds == FILLET) & (hinges.turns[rows] > 0)
+        return concave & (np.not_equal(*parts.T) | stepped)
 
     @cached_property
     def singular_lines(self) -> Array:

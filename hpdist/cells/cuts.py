@@ -14,7 +14,7 @@ Plane = tuple[Array, float]
 Options = list[Plane]
 
 # A piece with under this share of a cell's volume is a crumb: it costs as much as any cell.
-_CRUMB = 2e-3
+_CRUMB = 0.015
 # A face is cut along only if this share of the cell's width lies on each side of it.
 _LEAST_MARGIN = 0.02
 # A cut grazes a facet if the cosine between their normals is above this.
@@ -23,18 +23,23 @@ _GRAZING = 0.85
 _WIDE = 0.25
 
 
-def cut(body: Body, cell: Cell, options: Iterable[Plane]) -> list[Cell]:
-    """By the first plane that leaves no crumb, or else the largest; the cell itself if none cuts."""
+def cut(body: Body, cell: Cell, options: Iterable[Plane], careful: bool = False) -> list[Cell]:
+    """By the first plane that leaves no crumb, or else the largest; the cell itself if none cuts.
+
+    A `careful` cut leaves no crumb, and does not graze the boundary.
+    """
     best, largest = [cell], 0.0
     for normal, offset in options:
         heights = cell.vertices @ normal - offset
         if min(-heights.min(), heights.max()) <= 2 * cell.reach(body):
             continue
+        if careful and _grazes(body, cell, (normal, offset)):
+            continue
         pieces = cell.split(body, normal, offset)
         smallest = min((piece.solid.volume for piece in pieces), default=0.0)
         if smallest > _CRUMB * cell.solid.volume:
             return pieces
-        if smallest > largest:
+        if smallest > largest and not careful:
             best, largest = pieces, smallest
     return best
 
@@ -44,7 +49,7 @@ def cut_all(
 ) -> list[Cell]:
     """Make each cut through all the pieces that the earlier ones have left, or `only` some.
 
-    A cut that would graze the boundary is left out, unless no other is made.
+    The cuts are careful, unless none is then made.
     """
     pieces, cuts = [cell], list(cuts)
     for careful in (True, False):
@@ -52,9 +57,7 @@ def cut_all(
             wholes, pieces = pieces, []
             for whole in wholes:
                 wanted = options if only is None or only(whole) else []
-                pieces += cut(
-                    body, whole, (p for p in wanted if not (careful and _grazes(body, whole, p)))
-                )
+                pieces += cut(body, whole, wanted, careful)
     return [piece if piece is cell else piece.squared(body) for piece in pieces]
 
 

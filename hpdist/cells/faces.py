@@ -32,6 +32,7 @@ class Cap(NamedTuple):
     rank: int
     cell: int  # on that rank
     order: int
+    volume: float  # of the cell
     plane: Frame
     normal: Array
     pieces: Array  # trapezoids
@@ -50,6 +51,7 @@ class Face:
     owner: int
     sizes: tuple[int, ...]  # how many of its polynomials each level has
     bent: Array | None = None  # (d, n, m) the weights with each component of a normal that varies
+    larger: float = 0.0  # the volume of the larger of its cells
     number: int = 0  # among the owner's faces
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
 
@@ -96,7 +98,9 @@ def _find_caps(body: Body, cell: Cell) -> list[tuple[int, Cap]]:
         if len(pieces := trapezoids(flat, reach / 4)):
             box = pieces[0, 0], pieces[:, 1].max(), pieces[:, 2:4].min(), pieces[:, 4:6].max()
             plane = Frame((offset * normal)[:d], axes[: d - 1, :d], np.ones(d - 1))
-            found.append((side, Cap(key, 0, 0, 0, plane, normal[:d], pieces, box, reach)))
+            found.append(
+                (side, Cap(key, 0, 0, 0, cell.solid.volume, plane, normal[:d], pieces, box, reach))
+            )
     return found
 
 

@@ -15,6 +15,8 @@ _STEP = (0.2, 0.38)
 _RADII = 4.0
 # Its stress shows in a cell of at most this many.
 _RESOLVING = 2.0
+# Cuts close in on the end of a fillet until half the cell is under this many.
+_BLEND_RADII = 0.1
 # Axes are cut together if the room beside the creases is at least this share of the largest.
 _TOGETHER = 0.4
 # Lengths are alike if the shorter is this share of the longer.
@@ -97,6 +99,27 @@ def fillet_radius(body: Body, cell: Cell) -> float:
     return float(np.quantile(body.creases.radii[rows], 0.25)) if len(rows) else np.inf
 
 
-def hides_stress(body: Body, cell: Cell) -> bool:
-    """Whether the cell is too wide to show the stress in its fillet, or at its hole."""
-    return cell.across > _RESOLVING * fillet_radius(body, cell)
+def hides_stress(body: Body, cell: Cell) -> float:
+    """How many times too wide the cell is to show the stress at its fillet or hole; else 0."""
+    ratio = cell.across / (_RESOLVING * fillet_radius(body, cell))
+    return ratio if ratio > 1 else 0.0
+
+
+def toward_blends(body: Body, cell: Cell) -> dict[int, Options]:
+    """Cuts through and then beside the line where a fillet runs out: the stress has a kink there."""
+    rows = np.flatnonzero(body.blends[cell.creases])
+    if not len(rows):
+        return {}
+    frame, cuts = cell.frame, {}
+    first, second = (body.normals[side] for side in body.crease_facets[cell.creases[rows]].T)
+    across = np.abs(unit(first - second) @ frame.axes.T) > _ALONG
+    for axis in np.flatnonzero(
+        across.any(axis=0) & (frame.half > _BLEND_RADII * fillet_radius(body, cell))
+    ):
+        places = frame.local(cell.crease_ends[rows[across[:, axis]]])[..., axis]
+        if np.ptp(places) < 0.1:
+            place, side = float(np.median(places)), float(np.sign(np.median(places)))
+            height = float(frame.axes[axis] @ frame.center + place * frame.half[axis])
+            beside = marks(cell, axis, *sorted([0.2 * side, 0.6 * side])) if side else []
+            cuts[int(axis)] = [(frame.axes[axis], height)] if abs(place) < 0.9 else beside
+    return cuts

@@ -59,7 +59,8 @@ class Layout:
         sizes = np.array([[face.sizes[level] for face in faces] for level in LEVELS], np.int64)
         starts = team.offsets(sizes.sum(axis=1))[:, None] + np.cumsum(sizes, axis=1) - sizes
         links: list[list[Link]] = [[] for _ in cells]
-        for number, (face, below, _) in enumerate(found):
+        for number, (face, below, above) in enumerate(found):
+            face.larger = max(below.volume, above.volume)
             face.number, face.starts = number, tuple(starts[:, number].tolist())
             links[below.cell].append(Link(face, 1))
         notices = [(above.cell, face) for face, _, above in found]

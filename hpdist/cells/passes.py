@@ -107,7 +107,7 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
             watch,
             lambda i: derived_coefficients(body, layout.cells[i], elements[i], readings[i].change),
         )
-        stresses = examine(case, layout, solution, changes, np.array([r.defect for r in readings]))
+        stresses = examine(case, layout, solution, changes)
         solution.answers.update(answers | stresses.answers)
         record = _record(case, layout, estimate, effort)
         if case.adapt.stress_tolerance:

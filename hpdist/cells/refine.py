@@ -9,7 +9,7 @@ from hpdist.case.settings import Adapt
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.cuts import Options, along_face, cut_all, halving, opened
-from hpdist.cells.grading import aligned, hides_stress, rough_creases, toward_creases
+from hpdist.cells.grading import aligned, hides_stress, rough_creases, toward_blends, toward_creases
 from hpdist.parallel.team import Team
 
 # Each refinement aims at this share of the tolerance, for each of the two kinds of error.
@@ -89,6 +89,8 @@ class Refiner:
         if rough and decay > _ROUGH_DECAY:
             rounds = int(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND[d])))
             pieces = self._graded(cell, bends, min(rounds, _MOST_ROUNDS[d]))
+        elif factors[2] > 1 and (blending := toward_blends(body, cell)):
+            pieces = cut_all(body, cell, (self._halvings(cell, bends, 1.0) | blending).values())
         elif decay > _SMOOTH or not len(enough):
             pieces = cut_all(body, cell, self._halvings(cell, bends, excess).values())
             if decay < _SMOOTH and len(higher) and excess > _BOTH:

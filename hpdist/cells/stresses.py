@@ -28,13 +28,22 @@ _NEGLIGIBLE = 1e-3
 # The peak is not looked for within this share of the local thickness of a singular edge.
 _ZONE = 0.1
 # The error of a stress is this share of the difference between the orders.
-_ERROR_SHARE = 0.7
-# A fillet or a hole that a cell is too wide to show may have this many times the cell's stress.
-_CONCENTRATION = 4.0
+_ERROR_SHARE = 1.0
+# A fillet or a hole that a cell is too wide to show may have this many times the cell's stress,
+# and more in a wider cell, as a notch has.
+_CONCENTRATION = 3.0
 # A probe within this share of the zone lies on the singular edge.
 _ON_EDGE = 0.02
-# The cells with the largest errors draw refinement to their neighbours too.
-_TARGETS = 48
+# A stress counts toward the peak's error less by this share of what it lies below the peak.
+_BELOW_PEAK = 0.3
+# So many cells, with at least this share of the largest error, draw refinement to their neighbours.
+_TARGETS, _LEAST_TARGET = 256, 0.25
+# A neighbour's error halves over this many parts of a cell's width. It counts if the neighbour has
+# so many times the volume, and explains the cell's own error if it is so many times that.
+_FADING, _COARSER, _EXPLAINING = 3.0, 2.1, 1.0
+# A crumb fills under this share of its box, has under this share of a neighbour's volume, and is
+# under this many radii of its fillet wide.
+_CRUMB_FILL, _CRUMB_SHARE, _CRUMB_RADII = 0.55, 0.05, 0.3
 
 
 class Stresses(NamedTuple):
@@ -60,13 +69,8 @@ class _Cells:
         return sizes, _ERROR_SHARE * length(table @ self._changes[index])
 
 
-def examine(
-    case: Case, layout: Layout, solution: Solution, changes: list[Array], shares: Array
-) -> Stresses:
-    """`changes` has each cell's stress less that of the lower order, as coefficients. Collective.
-
-    `shares` are the energies of the cells' errors.
-    """
+def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]) -> Stresses:
+    """`changes` has each cell's stress less that of the lower order, as coefficients. Collective."""
     team, body, own = layout.team, layout.body, _Cells(solution, changes)
     points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
     read = [own.at(index, points[index]) for index in range(len(layout.cells))]
@@ -74,12 +78,16 @@ def examine(
     # Rounding alone gives a body that moves or expands freely about this much.
     noise = 1e-6 * _natural_stress(layout, solution)
     singular, places = _singularities(layout, points, read, max(_NEGLIGIBLE * largest, noise))
-    counted = [_away(layout, cell, singular, points[i]) for i, cell in enumerate(layout.cells)]
+    crumbs = np.array([_is_crumb(layout, index) for index in range(len(read))], bool)
+    counted = [
+        _away(layout, cell, singular, points[i]) & ~crumbs[i] for i, cell in enumerate(layout.cells)
+    ]
     highest = [
         float(sizes[kept].max(initial=0.0)) for (sizes, _), kept in zip(read, counted, strict=True)
     ]
     rough = team.max(max(highest, default=0.0))
     best, reaches = (0.0, [0.0] * body.dimension, 0.0), np.zeros(len(read))
+    nearly = np.zeros(len(read))
     for index, cell in enumerate(layout.cells):
         spots, (sizes, errors), kept = points[index], read[index], counted[index]
         typical = float(np.sqrt(np.mean(errors[kept] ** 2))) if kept.any() else 0.0
@@ -93,9 +101,11 @@ def examine(
         if kept.any():
             sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
             top = int(sizes.argmax())
+            nearly[index] = (_BELOW_PEAK * sizes + errors).max()
             best = max(best, (float(sizes[top]), spots[top].tolist(), float(errors[top])))
             reaches[index] = max(
-                (sizes + errors).max(), _CONCENTRATION * hides_stress(body, cell) * sizes[top]
+                (sizes + errors).max(),
+                _CONCENTRATION * hides_stress(body, cell) ** 0.5 * sizes[top],
             )
     peak, place, _ = max(team.gather(best))
     errors = np.maximum(reaches - peak, 0.0)
@@ -110,7 +120,13 @@ def examine(
     }
     error = team.largest(errors) / scale
     if case.adapt.stress_tolerance:
-        errors = np.maximum(errors, _influences(layout, errors, shares))
+        errors = np.maximum(errors, nearly - peak * _BELOW_PEAK)
+        errors = _spread(
+            layout,
+            errors,
+            points,
+            [misses * kept for (_, misses), kept in zip(read, counted, strict=True)],
+        )
     return Stresses(answers, error, errors / scale)
 
 
@@ -150,6 +166,16 @@ def _singularities(
         for _, (_, place, crease) in sorted(found.items())
     ]
     return np.isin(np.arange(count + 1), list(found))[lines], places
+
+
+def _is_crumb(layout: Layout, index: int) -> bool:
+    """Whether a cut has left it as a chip on the surface, which shows its neighbours' errors enlarged."""
+    cell, around = (
+        layout.cells[index],
+        max((face.larger for face, _ in layout.links[index]), default=0.0),
+    )
+    chip = cell.solid.volume < min(_CRUMB_FILL * cell.frame.volume, _CRUMB_SHARE * around)
+    return chip and cell.across < _CRUMB_RADII * fillet_radius(layout.body, cell)
 
 
 def _away(layout: Layout, cell: Cell, singular: Array, points: Array) -> Array:
@@ -197,22 +223,38 @@ def _probes(
     return unbounded, team.max(scale)
 
 
-def _influences(layout: Layout, errors: Array, shares: Array) -> Array:
-    """What each cell's own error adds at the cells with the largest ones, as a dipole's field would."""
+def _spread(layout: Layout, errors: Array, points: list[Array], misses: list[Array]) -> Array:
+    """Share the errors with the cells beside those that have the largest. Collective.
+
+    A coarse cell's error reaches as far into a small neighbour as that is wide. Where it explains
+    the neighbour's own, the coarse cell alone is refined.
+    """
     team, d = layout.team, layout.body.dimension
-    centers = np.array([cell.frame.center for cell in layout.cells]).reshape(-1, d)
-    sizes = np.array([cell.across for cell in layout.cells])
-    worst = np.argsort(-errors)[:_TARGETS]
-    offered = np.vstack(team.gather(np.column_stack([errors, sizes, centers])[worst]))
-    offered = offered[offered[:, 0] > 0.3 * offered[:, 0].max()]
-    if len(offered) > _TARGETS:
-        offered = offered[offered[:, 0] >= 0.99 * np.sort(offered[:, 0])[-_TARGETS]]
-    found = np.zeros(len(errors))
-    for index, cell in enumerate(layout.cells if len(offered) else []):
-        element, frame = cell.memory["element"], cell.frame
-        modulus = element.moduli[0] ** (1 if element.components > 1 else -1)
-        own = np.sqrt(shares[index] * modulus / element.basis.volume)
-        gaps = length(np.maximum(np.abs(frame.local(offered[:, 2:])) - 1, 0) * frame.half)
-        reach = element.basis.volume ** (1 / d)
-        found[index] = min(own * (reach / (reach + 2 * gaps.min())) ** d, offered[:, 0].max())
-    return found
+    frames = [cell.frame for cell in layout.cells]
+    worst = np.argsort(-errors, kind="stable")[:_TARGETS]
+    own = [(errors[i], layout.cells[i].key, layout.cells[i].solid.volume, frames[i]) for i in worst]
+    targets = sorted(
+        (target for theirs in team.gather(own) for target in theirs), key=lambda t: -t[0]
+    )
+    least = max(
+        _LEAST_TARGET * targets[0][0],
+        1.001 * targets[_TARGETS][0] if len(targets) > _TARGETS else 0,
+    )
+    targets = [target for target in targets if target[0] > least]
+    found, explained = np.zeros(len(errors)), np.zeros(len(targets))
+    volumes = np.array([cell.solid.volume for cell in layout.cells])
+    bounds = np.array([frame.bounds() for frame in frames]).reshape(-1, 2, d)
+    for number, (error, _, volume, frame) in enumerate(targets):
+        (low, high), width = frame.bounds(), volume ** (1 / d)
+        near = ((bounds[:, 0] < high + width) & (bounds[:, 1] > low - width)).all(axis=1)
+        for index in np.flatnonzero(near & (volumes > _COARSER * volume)).tolist():
+            gaps = length(np.maximum(np.abs(frame.local(points[index])) - 1, 0) * frame.half)
+            reaching = float((misses[index] / (1 + (_FADING * gaps / width) ** 2)).max())
+            found[index] = max(found[index], min(reaching, error))
+            explained[number] = max(explained[number], reaching)
+    spared = {
+        t[1]
+        for t, other in zip(targets, team.max(explained), strict=True)
+        if other > _EXPLAINING * t[0]
+    }
+    return np.where([cell.key in spared for cell in layout.cells], 0.0, np.maximum(errors, found))

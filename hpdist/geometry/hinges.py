@@ -55,7 +55,9 @@ class Hinges:
         """The angle between the two normals: positive where the body is concave."""
         first, second = (self.normals[side] for side in self.sides.T)
         angles = 2 * np.arctan2(length(first - second), length(first + second))
-        here, there = (self.facets.centroids[side] - self.ends[:, 0] for side in self._models[self.sides.T])
+        here, there = (
+            self.facets.centroids[side] - self.ends[:, 0] for side in self._models[self.sides.T]
+        )
         return np.copysign(angles, dot(there, first) + dot(here, second))
 
     def _rounding(self) -> float:
