@@ -39,7 +39,9 @@ def test_packages_form_no_cycle():
         used = {name.split(".")[1] for name in imports(path) if name.startswith("hpdist.")}
         graph[package(path)] |= used - {package(path)}
     order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("rbffd") < order.index("nodes") < order.index("run") < order.index("cli")
+    assert (
+        order.index("rbffd") < order.index("collocation") < order.index("run") < order.index("cli")
+    )
 
 
 def test_loading_kernels_leaves_the_compiler_asleep():

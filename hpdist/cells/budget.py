@@ -17,7 +17,7 @@ from hpdist.parallel.team import Team
 # Without `max_nodes`, refinement stops at this many unknowns per component and rank.
 DEFAULT_NODES_PER_RANK = 250_000
 _OVERSHOOT = 1.1
-# The lower order and the coarse level together take this many times the memory of the full one alone.
+# The lower order and the coarse level together take this many times the full one's memory.
 _ALL_LEVELS = 1.9
 _BYTES_PER_CELL, _BYTES_PER_FACET = 60_000, 1_200
 # A factor has about this many times n^(4/3) entries in 3D, times the faces' size to the power 2/3.
@@ -37,7 +37,7 @@ class Budget:
         return self._team.size * room_per_rank(self._team, allowance and 1e9 * allowance)
 
     def _cell_bytes(self, order: int, around: int) -> float:
-        """For a cell whose faces have `around` modes: its share of the matrices, and its factors."""
+        """For a cell whose faces have `around` modes: its share of matrices and factors."""
         d, c = self._case.problem.dimension, self._case.problem.components
         own, around = c * polynomials.count(order, d), c * around
         return _BYTES_PER_CELL + 8 * _ALL_LEVELS * (0.65 * around**2 + own * (around + 1.7 * own))
@@ -78,7 +78,7 @@ class Budget:
 
     @contextlib.contextmanager
     def refusing_first(self, body: Body, order: int) -> Iterator[float]:
-        """Yields the most cells that a first pass could have, and explains a limit that it meets."""
+        """Yields the most cells that a first pass could have, and explains a limit met."""
         d, spacing = body.dimension, self._settings.max_spacing
         per_face = polynomials.count(order - 1, d - 1)
         most = self.room() / self._cell_bytes(order, 2 * d * per_face)

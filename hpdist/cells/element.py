@@ -57,7 +57,7 @@ class Element:
         self.inertia = np.eye(len(self.load), cell.dimension + 1)
         if operator.density is not None:
             self.inertia = self._multiplier(body, cell, operator.density) @ self.inertia
-        # (r, 2) `Energy.swelling` and `Energy.across_plane`; and the energy of holding the first back.
+        # (r, 2) `Energy.swelling` and `Energy.across_plane`; and the energy of the first.
         self.swelling: Array | None = None
         self.swelling_energy = 0.0
         if operator.heating is not None:

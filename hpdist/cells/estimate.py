@@ -33,7 +33,7 @@ _DIFFERENCE_WEIGHT, _RESIDUAL_WEIGHT = 0.5, 0.75
 _MISS_FACTOR, _JUMP_FACTOR = 1.3, 2.0
 # The share of the local thickness within which the error beside a singular edge may be left out.
 _EXEMPT_SHARE = 1 / 20
-# Points are left out only in cells at most this many exempt radii wide, which have some just beyond.
+# Points are left out only in cells at most this many exempt radii wide, which have some beyond.
 _EXEMPT_WIDTH = 12
 # A body that expands freely has no energy to measure errors by, but for this share of the energy
 # that it would have if it were held.
@@ -201,7 +201,7 @@ def _exempt(body: Body, cell: Cell, points: Array) -> Array:
 
 
 def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Array, Array]:
-    """The creases, evenly thinned if they and the points are many; and (points, creases) distances."""
+    """The creases, thinned if they and the points are many; and (points, creases) distances."""
     creases = creases[:: 1 + len(creases) * len(points) // _MOST_PAIRS]
     starts, ends = body.crease_ends[creases].swapaxes(0, 1)
     offsets, spans = points[:, None] - starts, ends - starts

@@ -26,7 +26,7 @@ _INDEPENDENT = 1e-5
 
 
 class Cap(NamedTuple):
-    """A cell's boundary on one cut, or on one plane of an interface, in that plane's coordinates."""
+    """A cell's boundary on one cut or one plane of an interface, in that plane's coordinates."""
 
     cut: int  # the key of the cell that was cut
     rank: int
@@ -42,7 +42,7 @@ class Cap(NamedTuple):
 
 @dataclass(eq=False)
 class Face:
-    """It belongs to the rank of the cell below it. Its orthonormal polynomials go up to `degree`."""
+    """The rank of the cell below owns it. Its orthonormal polynomials go up to `degree`."""
 
     normal: Array  # from the lower cell to the upper
     degree: int  # the higher of its cells' orders

@@ -51,7 +51,7 @@ class Floating:
         self._pin()
 
     def _solved(self, fields: list[Array], right: list[Array]) -> Array:
-        """Per piece, the sum of the (q, c, F) fields that does the same work as `right` on the motions."""
+        """Per piece, the sum of (q, c, F) fields that works like `right` on the motions."""
         sums = np.zeros((self._pieces, self._count, self._count + 1))
         for (piece, motion), own, target in zip(self._motions, fields, right, strict=True):
             both = np.concatenate([own[: len(motion)], target[: len(motion), :, None]], axis=2)

@@ -63,7 +63,7 @@ def natural_axes(normals: Array, areas: Array) -> Array:
     first = _leading(normals, areas)
     if len(first) == 2:
         return completed(first)
-    across = normals - np.outer(normals @ first, first)
+    across: Array = normals - np.outer(normals @ first, first)
     weights = areas * (across**2).sum(axis=1) ** 2
     return completed(first, _leading(unit(across), weights) if weights.max() > 0 else None)
 

@@ -106,7 +106,7 @@ def hides_stress(body: Body, cell: Cell) -> float:
 
 
 def toward_blends(body: Body, cell: Cell) -> dict[int, Options]:
-    """Cuts through and then beside the line where a fillet runs out: the stress has a kink there."""
+    """Cuts through and beside the line where a fillet runs out: the stress has a kink there."""
     rows = np.flatnonzero(body.blends[cell.creases])
     if not len(rows):
         return {}

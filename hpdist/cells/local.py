@@ -159,11 +159,11 @@ class Form:
         right = np.zeros(len(shared))
         if self._given.any():
             flux = element.flux(self._given[:, :r])
-            load -= self._tested(flux, q)
+            load = load - self._tested(flux, q)
             right -= (ties.lifted.swapaxes(1, 2) @ flux).sum(axis=0).ravel()
         inverse = polynomials.cholesky(own)[1]
         self._eliminated[level], coupling = (inverse, load), inverse @ mixed
-        shared -= coupling.T @ coupling
+        np.subtract(shared, coupling.T @ coupling, out=shared)
         return shared, right - (inverse @ load.ravel()) @ coupling
 
     def _pull(self, patch: Patch, level: int) -> Array:
@@ -196,7 +196,7 @@ class Form:
         values = ((inverse @ load.ravel()) @ inverse).reshape(load.shape)
         gradient += self._own[:, :r, :q] @ values + self._given[:, :r]
         for hold in self._partial:
-            gradient -= hold.normal[:, :r, :q] @ values @ hold.matrix
+            gradient = gradient - hold.normal[:, :r, :q] @ values @ hold.matrix
         return Local(values, gradient, on_faces - ties.trace.T @ values, ties.penalties)
 
     def exerted(self, patch: Patch, local: Local) -> Array:

@@ -35,7 +35,7 @@ from hpdist.survey.loads import survey_data
 _HIGHEST_ORDER = {2: 10, 3: 6}
 # A first pass starts an order higher if it has at most so many cells, times the components.
 _FEW_CELLS = 200
-# Facets are made finer once they account for this share of the tolerance, so as to leave a third of it.
+# Facets are made finer once they account for this share of the tolerance, to leave a third of it.
 _FACETING = 0.25
 # The linear solver's relative residual, as a share of the tolerance; and its bounds.
 _RESIDUAL, _RESIDUAL_BOUNDS = 1e-4, (1e-13, 1e-8)

@@ -38,7 +38,7 @@ def as_solution(
         lists["outlines"].append(_outline(cell))
         points.append(samples.shown)
         table = polynomials.values(cell.frame.local(samples.shown), cell.order)
-        values.append(table @ lists["coefficients"][-1])
+        values.append(np.dot(table, lists["coefficients"][-1]))
         triangles.append(samples.triangles.astype(np.int32))
         row["center"][:d], row["axes"][:d, :d], row["half"][:d] = cell.frame
         row["zeros"][:d], row["units"][:d] = cell.ruler.zeros, cell.ruler.units

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
             [form.recover(level, own) for form, own in zip(forms, on_faces[level], strict=True)]
             for level in (FULL, LOWER)
         )
-        answers = {"volume": body.boundary.volume, "mass": mass(layout, elements)}
+        answers: dict[str, Any] = {"volume": body.boundary.volume, "mass": mass(layout, elements)}
         answers["reactions"] = reactions(layout, elements, forms, full)
         forms.clear()
         if floating is not None:

@@ -35,7 +35,7 @@ def box_rule(count: int, dimension: int) -> tuple[Array, Array]:
 
 @functools.cache
 def _rules(degree: int) -> tuple[Array, Array]:
-    """[power, n, (points, weights)] on (0, 1); and the longest simplex that n points will do for."""
+    """[power, n, (points, weights)] on (0, 1); and the longest simplex that n points suit."""
     most = min(degree // 2 + 1, _MOST_POINTS)
     table, longest = np.zeros((2, most + 1, 2, most)), np.zeros(most + 1)
     for n in range(1, most + 1):
@@ -117,6 +117,6 @@ def _windings(corners: Array, lines: Array) -> Array:
 
 
 def inside(corners: Array, line: Array) -> Array:
-    """Whether each point of the lattice on an ascending line lies within (N, d, d) closed facets."""
+    """Whether each lattice point on an ascending line lies within (N, d, d) closed facets."""
     lines = line + _ASIDE[: corners.shape[2], None]
     return _windings(np.ascontiguousarray(corners), lines).ravel() > 0

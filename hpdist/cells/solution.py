@@ -121,7 +121,7 @@ class Solution(AnySolution):
 
     @classmethod
     def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
-        """Each rank reads an equal number of cells, which were neighbours when they were written."""
+        """Each rank reads an equal number of cells, which were neighbours when written."""
         stored, counted = file["cells/table"], (*LISTS, "points", "triangles")
         share = team.share(len(stored))
         rows, before = stored[share].astype(CELL), dict.fromkeys(counted, 0)

@@ -6,7 +6,7 @@ vertices. Cutting keeps that exactly, whatever the rounding, so it cannot fail. 
 prism from z = 0 to 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from hpdist.spatial.triples import Triple, cross, dot3, less, row, scaled
 # The tags of a prism's two ends. The body's facets have their own numbers, and the cap that the
 # k-th cut leaves has −1 − k.
 FLOOR, LID = -(2**30), -(2**30) - 1
+
+# Indices are stored in 32 bits. Widened, they need one compiled form of each step.
+_wide: Any = np.int64
 
 
 class Soup(NamedTuple):
@@ -62,7 +65,7 @@ def _area_vector(vertices: Array, edges: Array, start: int, end: int) -> Triple:
 
 @step
 def _slot(table: Array, a: int, b: int) -> int:
-    """The row (a, b, value) of a hash table that holds this pair, in either order; new ones are 0."""
+    """The row (a, b, value) of a hash table for this pair, in either order; new ones are 0."""
     low, high, mask = min(a, b), max(a, b), len(table) - 1
     slot = ((low * 2654435761 + high * 40503) >> 3) & mask
     while table[slot, 1] and (table[slot, 0] != low or table[slot, 1] != high):
@@ -112,7 +115,7 @@ def _clip(soup: Soup, plane: Array, reach: float, cap: int, room: int) -> tuple[
             continue
         line, loose = cross(normal, _area_vector(old, edges, start, end)), 0
         for e in range(start, end):
-            a, b = np.int64(edges[e, 0]), np.int64(edges[e, 1])
+            a, b = _wide(edges[e, 0]), _wide(edges[e, 1])
             side = int(heights[a] + heights[b] > 0)
             if heights[a] * heights[b] < 0:
                 slot = _slot(table, a, b)
@@ -148,7 +151,7 @@ def _clip(soup: Soup, plane: Array, reach: float, cap: int, room: int) -> tuple[
         table[slot, 1] = table[slot, 2] = 0
     for e in range(total if total - len(edges) < size - touching else 0):
         if out[e, 3] == 0 and heights[out[e, 0]] == 0 and heights[out[e, 1]] == 0:
-            slot = _slot(table, np.int64(out[e, 0]), np.int64(out[e, 1]))
+            slot = _slot(table, _wide(out[e, 0]), _wide(out[e, 1]))
             table[slot, 2] += 1 if out[e, 0] < out[e, 1] else -1
     total += size * (total - len(edges) >= size - touching)
     for slot in range(size):
@@ -212,7 +215,7 @@ def _join_across(soup: Soup, start: int, end: int, parents: Array, reach: float)
     found = sweep(flat, reach)
     for t in range(len(found)):
         floor, roof = start + int(found[t, 6]), start + int(found[t, 7])
-        _unite(parents, np.int64(edges[floor, 0]), np.int64(edges[roof, 0]))
+        _unite(parents, _wide(edges[floor, 0]), _wide(edges[roof, 0]))
 
 
 @kernel
@@ -221,7 +224,7 @@ def _shells(soup: Soup, reach: float) -> tuple[Array, int]:
     vertices, edges = soup
     parents, count, start = counting(len(vertices)), len(vertices), 0
     for e in range(len(edges)):
-        count -= _unite(parents, np.int64(edges[e, 0]), np.int64(edges[e, 1]))
+        count -= _unite(parents, _wide(edges[e, 0]), _wide(edges[e, 1]))
     while count > 1 and start < len(edges):
         end = _facet_end(edges, start)
         if edges[start, 2] < 0:  # the body's own facets are convex
@@ -257,7 +260,7 @@ def _fans(soup: Soup, dimension: int) -> tuple[Array, Array]:
 
 
 def simplices(soup: Soup, dimension: int) -> tuple[Array, Array]:
-    """The boundary as (N, d, d) corners, and their tags. A cap's may overlap, with opposite signs."""
+    """The boundary as (N, d, d) corners, and their tags. A cap's may overlap and cancel."""
     corners, tags = _fans(soup, dimension)
     return corners.copy(), tags.copy()
 

@@ -70,7 +70,7 @@ class _Cells:
 
 
 def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]) -> Stresses:
-    """`changes` has each cell's stress less that of the lower order, as coefficients. Collective."""
+    """`changes` has each cell's stress less the lower order's, as coefficients. Collective."""
     team, body, own = layout.team, layout.body, _Cells(solution, changes)
     points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
     read = [own.at(index, points[index]) for index in range(len(layout.cells))]
@@ -144,7 +144,7 @@ def _natural_stress(layout: Layout, solution: Solution) -> float:
 def _singularities(
     layout: Layout, points: list[Array], read: list[tuple[Array, Array]], least: float
 ) -> tuple[Array, list[dict[str, Any]]]:
-    """Whether the stress is singular at each crease; and the place of the highest on each line of them."""
+    """Whether the stress is singular at each crease; and its highest place on each line."""
     body, team = layout.body, layout.team
     lines, count = body.singular_lines, int(body.singular_lines.max(initial=-1)) + 1
     found: dict[int, tuple[float, list[float], int]] = {}
@@ -169,7 +169,7 @@ def _singularities(
 
 
 def _is_crumb(layout: Layout, index: int) -> bool:
-    """Whether a cut has left it as a chip on the surface, which shows its neighbours' errors enlarged."""
+    """Whether it is a chip off the surface, which shows its neighbours' errors enlarged."""
     cell, around = (
         layout.cells[index],
         max((face.larger for face, _ in layout.links[index]), default=0.0),
@@ -179,7 +179,7 @@ def _is_crumb(layout: Layout, index: int) -> bool:
 
 
 def _away(layout: Layout, cell: Cell, singular: Array, points: Array) -> Array:
-    """Whether points lie outside the singular zones. Those shrink to the size of a fillet beside them."""
+    """Whether points lie outside the singular zones. Those shrink to a nearby fillet's size."""
     body = layout.body
     near = body.creases_near(cell.frame.bounds(), _ZONE)
     near = near[singular[near]]

@@ -219,7 +219,7 @@ class System:
             else "and a factorisation would not fit in memory"
         )
         raise SolverError(
-            f"no linear solver converged: conjugate gradients left a residual of {residual:.1e}, {rest}"
+            f"no linear solver converged: CG left a residual of {residual:.1e}, {rest}"
         )
 
     def _motions(self) -> Array:

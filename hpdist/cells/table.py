@@ -1,4 +1,4 @@
-"""Cells as plain arrays: all that sampling and resuming need, and what a result file holds of them."""
+"""Cells as plain arrays: what sampling and resuming need, and a result file holds."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from hpdist.cells.frames import Frame
 from hpdist.cells.marks import MARK
 from hpdist.method import Datasets
 
-# One row per cell. A 2D cell leaves the third axis zero. The last fields count its rows in each list.
+# One row per cell. A 2D cell leaves the third axis zero. The last fields count its lists' rows.
 CELL = np.dtype(
     [
         ("center", float, 3),

@@ -22,7 +22,8 @@ def judge(history: list[CellsPass], settings: Adapt) -> Verdict | None:
                 f"edge, where it is {last.estimated_error_at_edges:.1e}"
             )
         if settings.stress_tolerance:
-            remark += f"; that of the stresses, {last.stress_error:.1e}, meets {settings.stress_tolerance:g}"
+            remark += f"; that of the stresses, {last.stress_error:.1e}, "
+            remark += f"meets {settings.stress_tolerance:g}"
         return converged(last.estimated_error, tolerance, remark)
     if verdict := out_of_passes(history, settings):
         return verdict

@@ -29,7 +29,7 @@ def inspect_nodes(problem: Problem, cloud: Cloud, boundary: Foot) -> list[str]:
             evaluate(problem.operator.source, inside.points[part])
         cautions = problem.operator.cautions(cloud.nodes["point"])
     unmatched = {
-        index: f"{condition.key} matches no node: its part of the boundary is narrower than the spacing"
+        index: f"{condition.key} matches no node: what it selects is narrower than the spacing"
         if index in surveyed
         else unmatched_entry(faceted(problem, COARSEST_ANGLE), index)
         for index, condition in enumerate(problem.conditions[:-1])

@@ -19,7 +19,7 @@ def corner_normals(facets: Facets, faces: Array) -> Array:
 
 
 def bulged(corners: Array, normals: Array, points: Array) -> tuple[Array, Array]:
-    """Points on triangles moved to the quadratic surface with those corner normals; and its normals."""
+    """Points on triangles moved to the quadratic with those corner normals; and its normals."""
     offsets = corners - points[:, None]
     shares = length(np.cross(np.roll(offsets, 1, axis=1), np.roll(offsets, 2, axis=1)))
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)

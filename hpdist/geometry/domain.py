@@ -50,7 +50,7 @@ class Domain:
         return known[name][0]
 
     def released_parts(self, parts: Array) -> list[int] | None:
-        """The numbers that these parts have in a format 1 result; None if it could not name them."""
+        """These parts' numbers in a format 1 result; None if it could not name them."""
         numbers, first = [], 0
         for primitive in self.primitives:
             numbers.append(first + primitive.released_parts())

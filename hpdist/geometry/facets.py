@@ -94,7 +94,9 @@ class Facets:
 
 def centroids(corners: Array) -> Array:
     """Of (N, k, d) simplices."""
-    return sum(corners[:, i] for i in range(corners.shape[1])) / corners.shape[1]
+    return (
+        sum((corners[:, i] for i in range(1, corners.shape[1])), corners[:, 0]) / corners.shape[1]
+    )
 
 
 def area_vectors(corners: Array) -> Array:

@@ -94,7 +94,7 @@ class Hinges:
 
     @cached_property
     def curved_flats(self) -> Array:
-        """Whether each flat face is a mere step of a curve: it blends into one of about its size."""
+        """Whether each flat face is a mere step of a curve: it blends into one of like size."""
         labels, planes = self.flats
         pairs = labels[self.sides[~self.sharp]]
         areas = np.bincount(labels, self.facets.areas)[pairs]

@@ -97,8 +97,8 @@ def _without_t_junctions(facets: Facets, weld: float) -> tuple[Facets, int]:
         vertices = loose[np.concatenate([np.empty(0), *near]).astype(np.int64)]
         offsets, spans = facets.vertices[vertices] - starts[edges], (ends - starts)[edges]
         shares = dot(offsets, spans) / dot(spans, spans)
-        on = length(offsets - shares[:, None] * spans) <= weld
-        on = np.flatnonzero(on & (vertices[:, None] != pairs[edges]).all(axis=1))
+        close = length(offsets - shares[:, None] * spans) <= weld
+        on = np.flatnonzero(close & (vertices[:, None] != pairs[edges]).all(axis=1))
         if not len(on):
             break
         on = on[np.lexsort([np.abs(shares[on] - 0.5), edges[on]])]
@@ -137,7 +137,7 @@ def _without_inner_faces(facets: Facets, weld: float) -> tuple[Facets, int]:
 
 
 def _apart(facets: Facets) -> Facets:
-    """Give each closed sheet vertices of its own, so that shells which share an edge do not branch."""
+    """Give each closed sheet vertices of its own, so shells that share an edge do not branch."""
     sheets, closed = _sheets(facets)
     keys = (
         np.where(closed[sheets], sheets + 1, 0)[:, None] * len(facets.vertices) + facets.simplices

@@ -1,7 +1,7 @@
 """The body divided among materials, each with a closed boundary of its own."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,8 @@ def divide(domain: Domain, angle: float, selections: Sequence[Sequence[Shape | S
         none = np.zeros(len(facets.parts), np.int64)
         return Regions(facets, precision, none, none - 1, np.empty((0, domain.dimension + 1)))
     shapes = Shapes(domain, angle, [s for own in selections for s in own if isinstance(s, Shape)])
-    rest, outer, taken = shapes.solid(domain.shape), shapes.count, []
+    rest, outer = shapes.solid(domain.shape), shapes.count
+    taken: list[Any] = []
     for selection in selections:
         # Each reaches a little past all before it, so the faces that they share are not its own.
         growth = 1 + 2 * shapes.moved / shapes.hair if not taken else 1 + shapes.moved / shapes.hair

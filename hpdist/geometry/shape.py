@@ -99,7 +99,7 @@ class Primitive(Shape):
         return groups
 
     def released_parts(self) -> Array:
-        """Each part's number in format 1, by which `--resume` knows the conditions of its results."""
+        """Each part's number in format 1, by which `--resume` knows its results' conditions."""
         return np.arange(len(self.parts))
 
     def part_facts(self, part: int) -> tuple[str, float] | None:

@@ -1,4 +1,4 @@
-"""Conjugate gradients for a symmetric matrix of dense blocks, with a coarse level; or a factorisation."""
+"""Conjugate gradients with a coarse level, or a factorisation, for symmetric block matrices."""
 
 import contextlib
 from collections.abc import Iterator
@@ -81,7 +81,7 @@ def _factoring(team: Team, size: int) -> dict[str, str] | None:
 
 
 class CoarseLevel:
-    """An approximate inverse of a matrix; `motions` (n, K) are the fields that cost it no energy."""
+    """A matrix's approximate inverse; `motions` (n, K) are the fields that cost it no energy."""
 
     def __init__(self, team: Team, matrix: SymmetricMatrix, motions: Array) -> None:
         self._matrix, size = matrix, matrix.petsc.getSize()[0]
@@ -138,7 +138,7 @@ _MULTIGRID = {
 
 
 class TwoLevel(NamedTuple):
-    """The sum of the diagonal blocks' inverses and the coarse level's, as a PETSc preconditioner."""
+    """The sum of the diagonal blocks' inverses and the coarse level's, as a preconditioner."""
 
     blocks: list[
         tuple[Array, Array]

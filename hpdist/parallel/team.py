@@ -164,7 +164,8 @@ class Team:
         sent[list(packed)] = [len(parcel) for parcel in packed.values()]
         self.comm.Alltoall(sent, received)
         data = self.swap(np.frombuffer(b"".join(packed.values()), np.uint8), sent, received)
-        ends, arrived = np.cumsum(received), []
+        ends = np.cumsum(received)
+        arrived: list[Any] = []
         for rank in np.union1d(np.flatnonzero(received), self.rank):
             parcel = data[ends[rank] - received[rank] : ends[rank]]
             arrived += own if rank == self.rank else pickle.loads(parcel.data)

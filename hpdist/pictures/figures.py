@@ -83,8 +83,8 @@ def _field(part: Any, result: Result, panels: Panels, name: str, view: View) -> 
         panels.dots(axes[0], shown)
     if inside is not None:
         panels.plane(axes[-1], shown, inside)
-    (low, high), norm = shown.extremes, shown.colours.norm
-    clipped = int(low < norm.vmin) + 2 * int(high > norm.vmax)
+    (low, high), limits = shown.extremes, np.array(shown.colours.get_clim())
+    clipped = int(low < limits[0]) + 2 * int(high > limits[1])
     options: dict[str, Any] = {"extend": ("neither", "min", "max", "both")[clipped]}
     if name == "order":
         options = {"ticks": list(map(int, result.kept["orders"]))}

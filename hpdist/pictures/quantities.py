@@ -38,6 +38,7 @@ def quantity(result: Result, name: str, inside: Array | None = None) -> Quantity
     values = values_of(name, result.surface.fields)
     every = values if inside is None else np.append(values, inside)
     extremes = low, high = float(every.min()), float(every.max())
+    norm: Normalize
     if name == "order":
         norm, palette = BoundaryNorm(np.arange(1.5, 11), 9), colormaps["turbo"].resampled(9)
     elif name in _LOGARITHMIC and high > 0:

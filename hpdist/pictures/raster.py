@@ -37,7 +37,8 @@ class Camera(NamedTuple):
 
     def project(self, points: Array) -> Array:
         """(N, 3) column, row and depth, in pixels."""
-        return (points @ self.axes.T - self.origin) * self.scale + _MARGIN
+        offsets: Array = points @ self.axes.T - self.origin
+        return offsets * self.scale + _MARGIN
 
 
 def facing(eye: Array) -> Array:

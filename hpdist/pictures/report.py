@@ -123,7 +123,8 @@ def save_report(
     summary, kept, status = result.summary, result.kept, escape(result.status)
     view = choose_view(result, field, deformed, section)
     with replacing(path) as partial:
-        body = f"""<p class="verdict {status}"><strong>{status}</strong>: {escape(result.message)}.<br>
+        body = f"""<p class="verdict {status}"><strong>{status}</strong>:
+{escape(result.message)}.<br>
 Pass {int(summary["kept_pass"])}, with {size_in_words(kept)} and an estimated relative error of
 {kept["estimated_error"]:.1e}, on {int(summary["ranks"])} rank(s).</p>
 {_answers(result)}

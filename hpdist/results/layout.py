@@ -55,7 +55,7 @@ def _with_composites(group: str, fields: dict[str, Array]) -> dict[str, Array]:
 
 
 def contents(solution: Solution, surface: Skin | None) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The header, and this rank's rows of every dataset that the ranks write together. Collective."""
+    """The header, and this rank's rows of every dataset written together. Collective."""
     own, state = solution.state()
     header = {"method": solution.method, "unknowns": solution.unknowns}
     datasets = {"points": solution.points, **_with_composites("", node_fields(solution)), **state}

@@ -64,7 +64,7 @@ class Result:
 
     @property
     def reactions(self) -> dict[str, dict[str, Any]]:
-        """By each support's name, the `force` and `moment` that it exerts, or the `heat` it lets in."""
+        """By name, each support's `force` and `moment`, or the `heat` it lets in."""
         return dict(self.summary.get("reactions") or {})
 
     @property
@@ -99,7 +99,7 @@ class Result:
 
     @cached_property
     def surface(self) -> Skin:
-        """This rank's share of the surface, as triangles with `fields`. The first use is collective."""
+        """This rank's share of the surface, as triangles with `fields`. Collective at first."""
         return self.solution.skin(self.domain)
 
     def columns(self) -> tuple[Array, dict[str, Array]]:

@@ -18,7 +18,7 @@ _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 class Column(NamedTuple):
     """An array that is read in slices."""
 
-    count: int
+    rows: int
     read: Callable[[slice], Array]
 
 
@@ -34,9 +34,9 @@ def _array(name: str, column: Column) -> Iterator[bytes]:
         + f'NumberOfComponents="{width}" ' * (width > 1 and name != "connectivity")
         + 'format="binary">'
     ).encode()
-    # The length in bytes comes first. Its last two bytes are carried into the data's groups of three.
-    carried = (column.count * width * kind.itemsize).to_bytes(8, "little")
-    for rows in chunks(column.count, _ROWS_AT_ONCE):
+    # The length in bytes comes first. Its last two bytes join the data's groups of three.
+    carried = (column.rows * width * kind.itemsize).to_bytes(8, "little")
+    for rows in chunks(column.rows, _ROWS_AT_ONCE):
         data = carried + column.read(rows).astype(kind.newbyteorder("<")).tobytes()
         whole = len(data) - len(data) % 3
         yield base64.b64encode(data[:whole])
@@ -53,16 +53,16 @@ def write_vtk(
 ) -> None:
     """Triangles as a .vtp file, or without them the points alone as a .vtu file."""
     if triangles is None:
-        kind, tag, count = "UnstructuredGrid", "Cells", points.count
+        kind, tag, count = "UnstructuredGrid", "Cells", points.rows
         cells = {"connectivity": _counting(count, 0, 1), "offsets": _counting(count, 1, 1)}
         cells["types"] = Column(count, lambda rows: np.ones(rows.stop - rows.start, np.uint8))
     else:
-        kind, tag, count = "PolyData", "Polys", triangles.count
+        kind, tag, count = "PolyData", "Polys", triangles.rows
         cells = {"connectivity": triangles, "offsets": _counting(count, 3, 3)}
     stream.write(
         f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" '
         f'header_type="UInt64">\n<{kind}>\n'
-        f'<Piece NumberOfPoints="{points.count}" NumberOf{tag}="{count}">\n'.encode()
+        f'<Piece NumberOfPoints="{points.rows}" NumberOf{tag}="{count}">\n'.encode()
     )
     sections = {"Points": {"Points": points}, tag: cells, "PointData": data}
     for section, columns in sections.items():

@@ -20,7 +20,7 @@ _MOST_INLINE = 500_000
 
 
 def describe(result: Path, title: str, file: Any) -> bytes:
-    """The surface of the open `file`, or its points until it has one. `result` is its final name."""
+    """The surface of the open `file`, or its points until it has one. `result` is its name."""
     group = file.get("surface", file)
     root = ElementTree.Element("Xdmf", Version="2.0")
     name = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", title) or "hpdist"

@@ -38,7 +38,8 @@ def choose_method(case: Case, resumed: str | None = None) -> Choice:
     if needed := _cells_only(case):
         if asked == "collocation":
             raise InputError(
-                f'discretization.method: collocation cannot solve this case, since only cells have {needed}; set it to "cells"'
+                f"discretization.method: collocation cannot solve this case, "
+                f'since only cells have {needed}; set it to "cells"'
             )
         if obstacle:
             raise InputError(f"{needed}: needs cells, but {obstacle}")

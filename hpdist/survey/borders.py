@@ -32,7 +32,7 @@ class Level(NamedTuple):
 class Division:
     """Facets that are split step by step; `origins` leads from each back to the first ones.
 
-    A curved border becomes chords that turn by `angle`, and nothing narrower than `finest` is split.
+    A curved border becomes chords that turn by `angle`, and nothing finer than `finest` is split.
     """
 
     def __init__(self, facets: Facets, angle: float, finest: float) -> None:
@@ -56,7 +56,7 @@ class Division:
             doubtful = self._split(rows, fractions, settled, doubtful)
 
     def _plan(self, level: Level, corners: Array, origins: Array) -> tuple[Array, Array]:
-        """Where to split each facet's edge k, from corner k, or NaN; and whether that settles it."""
+        """Where to split each facet's edge k, from corner k, or NaN; and if that settles it."""
         n, d = corners.shape[:2]
         points = np.vstack([np.eye(d), _INTERIOR[d]]) @ corners
         values = _on_each(level, points, origins)

@@ -97,7 +97,7 @@ class FacetedBoundary:
         return self._feet(points, self._origins[facets])
 
     def prescribe(self, index: int, points: Array, facets: Array) -> Prescription:
-        """A condition at points on the facets, or beside them on the true surface where it must be."""
+        """A condition at points on the facets, or beside them on the true surface if need be."""
         condition, given = self.problem.conditions[index], None
         sites = Sites(points, self.hinges.normals[facets], np.ones(len(points)))
         if not condition.abrupt:

@@ -36,7 +36,8 @@ def unmatched_entry(boundary: FacetedBoundary, index: int) -> str:
         remedy = "give the total as `heat`"
     return (
         f"{text}: it aims at a point or an edge, but a solid needs an area, since the solution "
-        f'at a point has no bound. Select a face with `on` or `near`, or a patch as in `where = "{example}"`; {remedy}'
+        f"at a point has no bound. Select a face with `on` or `near`, "
+        f'or a patch as in `where = "{example}"`; {remedy}'
     )
 
 
@@ -49,7 +50,7 @@ def refuse_lost_loads(problem: Problem, unmatched: dict[int, str]) -> None:
 
 
 def inspect_boundary(boundary: FacetedBoundary) -> tuple[list[Freedom], list[str]]:
-    """Each piece's freedom, and warnings. Refuses lost loads, and a free body unless it may float."""
+    """Each piece's freedom, and warnings. Refuses lost loads, and a free body unless it floats."""
     problem, areas, pieces = boundary.problem, boundary.areas(), boundary.pieces
     unmatched = {i: unmatched_entry(boundary, i) for i in np.flatnonzero(areas[:-1] == 0).tolist()}
     refuse_lost_loads(problem, unmatched)

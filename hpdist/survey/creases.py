@@ -59,7 +59,7 @@ def find_creases(boundary: FacetedBoundary) -> Creases:
 
 
 def singular_lines(boundary: FacetedBoundary, creases: Creases) -> Array:
-    """Per crease, a number that those of one cause share along a connected line; −1 for the rest."""
+    """Per crease, a number shared by those of one cause on a connected line; −1 for the rest."""
     rows, lines = np.flatnonzero(creases.singular), np.full(len(creases.kinds), -1)
     ends = boundary.hinges.ends[creases.hinges[rows]] - boundary.domain.lower
     places = np.rint(ends / (1e-4 * boundary.domain.size) + 0.13).reshape(-1, ends.shape[2])
@@ -70,7 +70,7 @@ def singular_lines(boundary: FacetedBoundary, creases: Creases) -> Array:
 
 
 def _mirrored(boundary: FacetedBoundary, rows: Array) -> Array:
-    """Whether an interface meets, at a right angle, a face in which the solution may be mirrored."""
+    """Whether an interface meets, at a right angle, a face that may mirror the solution."""
     hinges, problem = boundary.hinges, boundary.problem
     mirrors = np.array([own.symmetry or problem.components == 1 for own in problem.conditions])
     outer = (boundary.interfaces < 0) & mirrors[boundary.conditions]
