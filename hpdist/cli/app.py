@@ -27,6 +27,10 @@ ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result 
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the case.")
 ]
+Page = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="FILE.html", help="Draw the body in 3D.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="As JSON.")]
 
 # The module of `hpdist.cli`, its function and the arguments, once the line has been parsed.
 _chosen: list[tuple[str, str, tuple[Any, ...]]] = []
@@ -76,15 +80,23 @@ def run(
 
 
 @app.command()
-def check(case: CaseName, overrides: Overrides = None) -> None:
+def check(case: CaseName, overrides: Overrides = None, page: Page = None) -> None:
     """Validate a case without solving it."""
-    _chosen.append(("check", "check", (case, overrides or [])))
+    _chosen.append(("check", "check", (case, overrides or [], page)))
 
 
 @app.command()
-def info(
-    result: ResultFile, as_json: Annotated[bool, typer.Option("--json", help="As JSON.")] = False
+def faces(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A CAD file or a case.")],
+    as_json: AsJson = False,
+    page: Page = None,
 ) -> None:
+    """List a body's faces, with their areas and a point on each."""
+    _chosen.append(("faces", "faces", (file, as_json, page)))
+
+
+@app.command()
+def info(result: ResultFile, as_json: AsJson = False) -> None:
     """Show a run's summary and history."""
     _chosen.append(("results", "info", (result, as_json)))
 

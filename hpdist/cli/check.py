@@ -2,10 +2,12 @@
 
 import sys
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from hpdist.case.load import load_case
+from hpdist.cli.faces import check_page_name, draw
 from hpdist.cli.text import method_line, printable
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
@@ -14,6 +16,7 @@ from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
 from hpdist.run.warmup import compile_kernels
 from hpdist.survey.boundary import FacetedBoundary, facet_angle, faceted
+from hpdist.survey.resultants import entry_in_words
 
 _MOST_PARTS = 60
 
@@ -23,11 +26,12 @@ class _Notes(Observer):
         print(f"hpdist: {message}", file=sys.stderr, flush=True)
 
 
-def check(name: str, overrides: list[str]) -> None:
+def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     """Print the boundary's parts and the first pass's size, or raise."""
     team = Team.private()
     observer = Observer() if team.rank else _Notes()
     with team.agreeing():
+        check_page_name(page)
         case = load_case(name, overrides)
     journal = Journal(team, case, None)
     method, reason = journal.choice
@@ -38,11 +42,15 @@ def check(name: str, overrides: list[str]) -> None:
     if team.rank:
         return
     problem = case.problem
+    boundary = faceted(problem, facet_angle(case.adapt.tolerance, case.adapt.stress_tolerance))
+    entries = [entry_in_words(boundary, index) for index in range(len(problem.conditions))]
     extent = " × ".join(f"{size:g}" for size in problem.domain.upper - problem.domain.lower)
     print(
         printable(case.title),
         f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}\n",
-        *_parts(faceted(problem, facet_angle(case.adapt.tolerance))),
+        *_parts(boundary),
+        "\nEntries, with moments about the origin:",
+        *(f"  {printable(entry)}" for entry in entries),
         f"\n{method_line(method, reason)}",
         f"First pass: {preview.description}.",
         f"Memory: about {preview.bytes_needed / 1e6:,.0f} MB of the "
@@ -50,13 +58,16 @@ def check(name: str, overrides: list[str]) -> None:
         f"{name} is valid.",
         sep="\n",
     )
+    if page is not None:
+        draw(page, case.title, boundary)
 
 
 def _parts(boundary: FacetedBoundary) -> list[str]:
     """One line per part of every shape, with the entries that apply on it."""
     problem, domain, count = boundary.problem, boundary.domain, len(boundary.problem.conditions)
     applied: dict[int, list[str]] = defaultdict(list)
-    for pair in np.unique(boundary.facets.parts * count + boundary.conditions).tolist():
+    pairs = boundary.facets.parts * count + boundary.conditions
+    for pair in np.unique(pairs[boundary.interfaces < 0]).tolist():
         part, entry = divmod(pair, count)
         condition = problem.conditions[entry]
         if entry < count - 1:

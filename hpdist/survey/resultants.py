@@ -63,3 +63,24 @@ def applied_load(boundary: FacetedBoundary, index: int) -> dict[str, Any]:
     loads -= (given.projectors @ loads[..., None])[..., 0]
     weights = np.repeat(length(area_vectors(corners)), d) * problem.thickness / d
     return summed(points, weights[:, None] * loads)
+
+
+def entry_in_words(boundary: FacetedBoundary, index: int) -> str:
+    """Its key and kinds, what it covers, and what its loads come to."""
+    problem, condition = boundary.problem, boundary.problem.conditions[index]
+    extent = f"{'area' if problem.dimension == 3 else 'length'} {boundary.areas()[index]:.6g}"
+    if index == len(problem.conditions) - 1:
+        return f"the rest, {'insulated' if problem.components == 1 else 'free'}, {extent}"
+    words = [f"{condition.key}, {' and '.join(condition.kinds)}", extent]
+    if problem.energy is not None and (boundary.conditions == index).any():
+        load = applied_load(boundary, index)
+        for name, values in load.items():
+            size = np.abs(load.get("force", values)).max() * boundary.domain.size ** (
+                name == "moment"
+            )
+            size = max(size, np.abs(values).max())
+            numbers = np.where(np.abs(values) > 1e-9 * size, values, 0.0).ravel()
+            if numbers.any():
+                listed = ", ".join(f"{number:.6g}" for number in numbers)
+                words.append(f"{name} {listed if len(numbers) == 1 else f'({listed})'}")
+    return ", ".join(words)

@@ -1,0 +1,66 @@
+"""`hpdist faces`: what there is to put supports and loads on."""
+
+import json
+import sys
+from pathlib import Path
+
+from hpdist.case.case import Case
+from hpdist.case.load import load_case
+from hpdist.cli.text import printable
+from hpdist.errors import InputError
+from hpdist.geometry import step
+from hpdist.geometry.surface import Surface
+from hpdist.physics.poisson import Poisson
+from hpdist.survey.boundary import FacetedBoundary, faceted
+from hpdist.survey.faces import list_faces
+
+# Facets that turn by this give areas to 1e-4.
+_ANGLE = 0.05
+
+
+def faces(name: str, as_json: bool, page: Path | None) -> None:
+    """List the faces of a CAD file or of a case's body, and perhaps draw them."""
+    check_page_name(page)
+    suffix = Path(name).suffix.lower()
+    alone = suffix in (*step.SUFFIXES, ".stl", ".obj", ".off", ".ply")
+    if alone:
+        kind = step.Step if suffix in step.SUFFIXES else Surface
+        try:
+            case = Case(kind.from_file(name, name="part"), Poisson(), [], title=Path(name).name)
+        except InputError as error:
+            raise InputError(str(error).removeprefix("file: ")) from None
+    else:
+        case = load_case(name, [])
+    with case.naming_file():
+        boundary = faceted(case.problem, _ANGLE)
+    for primitive in boundary.domain.primitives:
+        if mended := getattr(primitive, "mended", ()):
+            print(f"hpdist: {primitive.name}: mended: {', '.join(mended)}", file=sys.stderr)
+    found = list_faces(boundary.domain, boundary.facets.take(boundary.interfaces < 0), not alone)
+    if as_json:
+        listed = [{k: v for k, v in face._asdict().items() if k != "part"} for face in found]
+        print(json.dumps({"volume": boundary.volume, "faces": listed}, indent=2))
+    else:
+        width = max(len(face.name) for face in found) + 2
+        print(f"{'name':<{width}}{'kind':<10}{'area':>12}  a point on it")
+        for face in found:
+            point = ", ".join(f"{x:.6g}" for x in face.point)
+            print(f"{printable(face.name):<{width}}{face.kind:<10}{face.area:>12.6g}  [{point}]")
+        print(f"{len(found)} faces, volume {boundary.volume:.6g}")
+    if page is not None:
+        draw(page, case.title, boundary, alone)
+
+
+def check_page_name(page: Path | None) -> None:
+    """Refuse to put a page under the name of another kind of file."""
+    if page is not None and page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"-o {page}: the picture is a web page; end its name in .html")
+
+
+def draw(page: Path, title: str, boundary: FacetedBoundary, alone: bool = False) -> None:
+    """The body in a page; with its supports and loads unless it is a file `alone`."""
+    from hpdist.pictures.sketch import save_sketch
+
+    found = list_faces(boundary.domain, boundary.facets.take(boundary.interfaces < 0), not alone)
+    save_sketch(page, title, boundary, found, loaded=not alone)
+    print(f"wrote {page}", file=sys.stderr)
