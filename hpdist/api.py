@@ -9,15 +9,12 @@ from hpdist.case.case import Case
 from hpdist.errors import SolverError
 from hpdist.parallel.failure import abort_on_uncaught_errors
 from hpdist.parallel.launcher import threads_chosen
-from hpdist.parallel.mpi import refuse_mismatch
+from hpdist.parallel.mpi import Attendance, refuse_mismatch
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
 from hpdist.progress import Observer, Warner
 from hpdist.results import hdf5
 from hpdist.results.result import Result
-from hpdist.run.journal import Journal
-from hpdist.run.loop import Loop
-from hpdist.run.warmup import compile_kernels
 
 
 def solve(
@@ -48,6 +45,12 @@ def solve(
         HpdistError: on every rank. `InputError` for a bad case, `SolverError` when nothing
             converges, `LimitReached` or `Interrupted` when not even the first pass was made.
     """
+    Attendance.note(comm)
+    # These start PETSc.
+    from hpdist.run.journal import Journal
+    from hpdist.run.loop import Loop
+    from hpdist.run.warmup import compile_kernels
+
     if comm is None:
         refuse_mismatch()
     abort_on_uncaught_errors()

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
@@ -124,6 +124,11 @@ class Solution(ABC):
     @abstractmethod
     def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
         """Read this rank's share, without communication."""
+
+    @staticmethod
+    @abstractmethod
+    def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
+        """For a dataset's name, which of its rows `load` needs to be right at these points."""
 
     def settled(self) -> Self:
         """A solution from `load`, ready for use. Collective."""

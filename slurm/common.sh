@@ -22,7 +22,10 @@ run_and_requeue() {
         kill -0 $child 2>/dev/null || break
     done
     if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${HPDIST_REQUEUES:-20})); then
-        scontrol requeue "$SLURM_JOB_ID"
+        # One task of an array has the array's own id, which would requeue all the tasks.
+        local job=$SLURM_JOB_ID
+        [[ ${SLURM_ARRAY_TASK_ID:-} ]] && job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+        scontrol requeue "$job"
     fi
     return $status
 }

@@ -21,7 +21,7 @@ LONG = ["l-shape", "--set=adapt.tolerance=1e-7"]
 
 def wait_for(path, process):
     deadline = time.monotonic() + 100
-    while not Path(path).exists():
+    while not any(Path().glob(path)):
         assert process.poll() is None and time.monotonic() < deadline
         time.sleep(0.001)
 
@@ -42,7 +42,7 @@ def test_killed_rank_leaves_a_file_that_resumes(trial):
     victim = psutil.Process(process.pid).children()[trial // 2]
     time.sleep(random.Random(trial).uniform(0, 0.6))
     if trial % 2:
-        wait_for("l-shape.h5.partial", process)
+        wait_for("l-shape.h5.*.partial", process)
     victim.kill()
     assert finish(process, None, 60).returncode != 0
     assert_resumes(3 if trial % 2 else 1)
@@ -162,7 +162,7 @@ import hpdist.__main__
     )
     assert "the previous file is untouched" in messages(done)[-1]
     assert Path("kept.h5").read_bytes() == membrane.read_bytes()
-    assert not Path("kept.h5.partial").exists()
+    assert not list(Path().glob("*.partial"))
 
 
 def test_memory_limit_stops_the_run():

@@ -13,7 +13,7 @@ _FEW_PAIRS = 2**16
 _TIE = 1e-8
 
 
-def _pairs(points: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def in_boxes(points: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """(point, box) wherever a point lies in a box."""
     found, todo = [np.empty((2, 0), np.int64)], [(np.arange(len(points)), np.arange(len(lower)))]
     while todo:
@@ -55,7 +55,7 @@ def locate(table: Table, points: Array, margin: float, extent: float) -> tuple[A
     """
     cells, distances = np.full(len(points), -1), np.full(len(points), np.inf)
     lower, upper = table.bounds()
-    for index, rows in by_cell(*_pairs(in_space(points), lower - margin, upper + margin)):
+    for index, rows in by_cell(*in_boxes(in_space(points), lower - margin, upper + margin)):
         entry, own = table.entry(index), points[rows]
         size, path = float(length(entry.frame.half)), entry.path[1:]
         beyond = (np.abs(entry.frame.local(own)) - 1) * entry.frame.half

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from hpdist.arrays import Array, chunks, in_space
 from hpdist.cells import polynomials
 from hpdist.cells.cell import Cell
-from hpdist.cells.locate import by_cell, handicap, locate
-from hpdist.cells.table import CELL, LISTS, Table
+from hpdist.cells.locate import by_cell, handicap, in_boxes, locate
+from hpdist.cells.table import CELL, LISTS, Table, bounds_of
 from hpdist.geometry.domain import Domain
 from hpdist.method import DIAGNOSTICS, Datasets, Skin
 from hpdist.method import Solution as AnySolution
@@ -118,6 +119,22 @@ class Solution(AnySolution):
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         header = {"polynomials": self.names, "facet_angle": self.angle}
         return header, self.table.datasets() | {"cells/triangles": self.triangles}
+
+    @staticmethod
+    def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
+        stored, margin = file["cells/table"], domain.size * _MARGINS[1]
+        wanted = np.zeros(len(stored), bool)
+        for part in chunks(len(stored), 2**16):
+            lower, upper = bounds_of(stored[part])
+            wanted[part.start + in_boxes(in_space(points), lower - margin, upper + margin)[1]] = (
+                True
+            )
+
+        @cache
+        def each(counted: str) -> Array:
+            return wanted if counted == "table" else np.repeat(wanted, stored[counted])
+
+        return lambda name: each(name[6:] if name.startswith("cells/") else "points")
 
     @classmethod
     def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:

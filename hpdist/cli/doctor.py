@@ -24,6 +24,7 @@ class _Caution(HpdistError):
 def _mpi() -> str:
     mpi = import_module("hpdist.parallel.mpi")
     mpi.refuse_mismatch()
+    mpi.Attendance.note(None)
     return f"{mpi.library()}; {mpi.MPI.COMM_WORLD.size} rank(s)"
 
 

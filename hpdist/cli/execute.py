@@ -26,7 +26,9 @@ def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool)
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if function == "run":
         # A signal may come while the libraries load, or after the last pass.
-        signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        # Once one rank has exited, srun ends the rest, and a signal would outrank their status.
+        for number in (signal.SIGUSR1, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
         with Stop().listening() as stop:
             return _guarded(module, function, (*arguments, stop), debug)
     return _guarded(module, function, arguments, debug)
@@ -40,6 +42,9 @@ def _guarded(module: str, function: str, arguments: tuple[Any, ...], debug: bool
         if size > 1 and function != "doctor":
             import_module("hpdist.parallel.mpi").refuse_mismatch()
             rendezvous = import_module("hpdist.parallel.failure").Rendezvous()
+        if function in ("run", "check"):
+            import_module("hpdist.parallel.mpi").Attendance.note(None)
+            import_module("hpdist.run.loop")
         command = getattr(import_module(f"hpdist.cli.{module}"), function)
         gc.freeze()
         gc.enable()

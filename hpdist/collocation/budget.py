@@ -14,6 +14,7 @@ from hpdist.linalg.ladder import Ladder
 from hpdist.linalg.rungs import Size
 from hpdist.parallel.memory import room_per_rank
 from hpdist.physics.problem import INTERIOR
+from hpdist.progress import Stopwatch
 from hpdist.rbffd.basis import stencil_size
 
 # Without `max_nodes`, refinement stops at this many nodes per rank.
@@ -86,14 +87,16 @@ class Budget:
             )
         return allowed, f"the node limit, adapt.max_nodes = {allowed:,}; raise it"
 
-    def place_first(self) -> Array:
+    def place_first(self, watch: Stopwatch) -> Array:
         """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
         case, order = self._case, self._strategy.first_order()
         room, width = self.room(), stencil_size(order, case.problem.dimension)
         fitting = 1e9 * room / self.bytes_for(self._uniform(1e9, width, 0.01), room)
         limit, sizing = min(self.max_nodes or np.inf, fitting), self._strategy.first()
         try:
-            nodes = self.place(sizing, limit, case.spacing is None and limit == self.max_nodes)
+            nodes = self.place(
+                sizing, limit, watch, case.spacing is None and limit == self.max_nodes
+            )
         except TooManyNodes as excess:
             if limit == self.max_nodes:
                 cause = f"about {excess.count:,.0f} nodes, over adapt.max_nodes = {limit:,}"
@@ -119,13 +122,15 @@ class Budget:
             )
         return nodes
 
-    def place(self, sizing: Sizing, limit: float, fit: bool = True) -> Array:
+    def place(self, sizing: Sizing, limit: float, watch: Stopwatch, fit: bool = True) -> Array:
         """Nodes, at most a tenth over `limit`: to `fit` it, all spacings are scaled alike."""
         problem, scale = self._case.problem, 1.0
         for _ in range(20):
             try:
                 seed = self._case.discretization.seed
-                nodes = place_nodes(self._team, problem, sizing, seed, 1.3 * limit + 200, scale)
+                nodes = place_nodes(
+                    self._team, problem, sizing, seed, 1.3 * limit + 200, scale, watch.check
+                )
                 count = self._team.sum(len(nodes))
             except TooManyNodes as excess:
                 count = excess.count

@@ -74,13 +74,13 @@ class Collocation(Method[Solution, NodesPass]):
         """The next pass's nodes, distributed. The first ones are checked against the problem."""
         with watch.phase("nodes"):
             if previous is None:
-                nodes = self.budget.place_first()
+                nodes = self.budget.place_first(watch)
             else:
                 limit, cause = self.budget.next_limit(previous, history)
                 try:
                     with watch.phase("adapt"):
                         sizing = self.strategy.refine(previous, history, limit)
-                    nodes = self.budget.place(sizing, limit)
+                    nodes = self.budget.place(sizing, limit, watch)
                 except (LimitReached, TooManyNodes):
                     raise LimitReached(f"reached {cause}") from None
             partition, (nodes,) = distribute(self.team, nodes)

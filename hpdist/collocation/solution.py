@@ -1,12 +1,13 @@
 """What a pass leaves behind: fields on the body's nodes, which can be sampled anywhere."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from hpdist.arrays import Array
+from hpdist.arrays import Array, chunks
 from hpdist.collocation.derivatives import differentiate
 from hpdist.collocation.nodes.cloud import Cloud, distribute
 from hpdist.collocation.nodes.records import new_nodes
@@ -18,6 +19,7 @@ from hpdist.method import Solution as AnySolution
 from hpdist.parallel.partition import Partition
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import completed_fields, linear_names
+from hpdist.rbffd.basis import stencil_sizes
 
 # Record field or measure: its dataset in a result file.
 _NODE_STATE = {name: f"state/{name}" for name in ("normal", "hub", "offset", "gap", "condition")}
@@ -28,6 +30,8 @@ _MEASURE_DATASETS = {
     "estimated_error": "fields/estimated_error",
     **_MEASURE_STATE,
 }
+# Within this many sides of a cube of its nodes, a stencil fits twice, even in a corner.
+_REACH = 1.6
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,19 @@ class Solution(AnySolution):
         measures = {name: file[dataset][rows] for name, dataset in _MEASURE_DATASETS.items()}
         nowhere = Partition(np.zeros(1, np.int64), np.zeros(1))
         return cls(team, nowhere, nodes, header["phs"], header["unknowns"], fields, measures)
+
+    @staticmethod
+    def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
+        from scipy.spatial import KDTree
+
+        d, wanted = domain.dimension, np.zeros(len(file["points"]), bool)
+        tree = KDTree(points if len(points) else file["points"][:1])
+        for part in chunks(len(wanted), 2**18):
+            sizes = stencil_sizes(file["fields/order"][part], d)
+            reach = _REACH * sizes ** (1 / d) * file["fields/spacing"][part]
+            distances = tree.query(file["points"][part], distance_upper_bound=reach.max())[0]
+            wanted[part] = distances <= reach
+        return lambda _: wanted
 
     def settled(self) -> Self:
         partition, (nodes, *columns) = distribute(

@@ -29,10 +29,16 @@ class Krylov:
     ) -> None:
         self._matrix, self._options, self._watch = matrix.petsc, options, watch
         self._approximation = approximation.petsc
+        # SuperLU_DIST cannot factor blocks.
+        self._copied = (
+            "superlu_dist" in options.values() and "baij" in self._approximation.getType()
+        )
+        if self._copied:
+            self._approximation = self._approximation.convert("aij", PETSc.Mat())
         self.iterations = 0
         self.failure = ""
         self._ksp = PETSc.KSP().create(matrix.petsc.comm)
-        self._ksp.setOperators(matrix.petsc, approximation.petsc)
+        self._ksp.setOperators(matrix.petsc, self._approximation)
         self._levels: Multilevel | None = None
 
     def configure(self, space: CoarseSpace | None = None) -> None:
@@ -137,5 +143,7 @@ class Krylov:
     def destroy(self) -> None:
         """Free the preconditioner."""
         self._ksp.destroy()
+        if self._copied:
+            self._approximation.destroy()
         if self._levels is not None:
             self._levels.release()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.linalg.indices import refuse_overflow
 from hpdist.linalg.petsc import PETSc
 from hpdist.parallel.team import Team
 
@@ -19,6 +20,7 @@ class BlockMatrix:
         """
         self.block, size = block, (len(local) * block, None)
         self.coarse: Any = None  # its `CoarseSpace`, if it has one
+        refuse_overflow(team, size[0], block**2 * float(local.sum() + remote.sum()))
         counts = [np.asarray(count, PETSc.IntType) for count in (local, remote)]
         create = PETSc.Mat().createBAIJ
         if scalar or block == 1:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hpdist.errors import InputError
-from hpdist.parallel.mpi import MPI
+from hpdist.parallel.mpi import MPI, Attendance
 
 
 def _start() -> Any:
@@ -21,7 +21,9 @@ def _start() -> Any:
         ]
     # MPI is up already, so mpi4py owns it. The command line is not PETSc's to read.
     assert MPI.Is_initialized()
-    importlib.import_module("petsc4py").init(["hpdist", "-no_signal_handler"])
+    # Starting is collective over PETSc's world, where ranks that never come would be waited for.
+    world = MPI.COMM_WORLD if Attendance.everyone else MPI.COMM_SELF
+    importlib.import_module("petsc4py").init(["hpdist", "-no_signal_handler"], comm=world)
     return importlib.import_module("petsc4py.PETSc")
 
 
@@ -41,6 +43,15 @@ def describe() -> dict[str, Any]:
         "packages": [name for name in ("mumps", "superlu_dist", "hypre") if has_package(name)],
         "ranks": PETSc.COMM_WORLD.getSize(),
     }
+
+
+def refuse_unfit() -> None:
+    """Raise `InputError` unless PETSc's numbers are real and of double precision."""
+    if (scalar := describe()["scalar"]) != "float64":
+        raise InputError(
+            f"this PETSc's scalars are {scalar}, but hpdist needs a real double build; "
+            "`hpdist doctor` says how to get one"
+        )
 
 
 def parse_options(text: str) -> dict[str, str]:

@@ -72,6 +72,8 @@ class Rung:
         share = size.low_share if self.low_order else 1.0
         total = (self.copies + self.low_order) * share * size.matrix_bytes
         total += 8 * size.rows * size.block * (210 if "gmres" in self.options else 16)
+        if size.block > 1 and size.ranks > 1 and "-pc_type asm" in self.options:
+            total += 4 * size.rows * size.ranks  # to find its overlap, each rank lists every row
         if self.factors:  # nested dissection, with separators as thick as a stencil
             width = share * size.entries / size.rows
             fill = 16 * width if size.dimension == 2 else 6 * size.thickness * width ** (2 / 3)

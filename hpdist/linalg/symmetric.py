@@ -8,6 +8,7 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import Interrupted
+from hpdist.linalg.indices import refuse_overflow
 from hpdist.linalg.petsc import PETSc, ambient_options, has_package, using_options
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
@@ -35,6 +36,7 @@ class SymmetricMatrix:
         With `upper`, only the upper triangle is stored, and counted.
         """
         size, self.block = (len(counts) * block, None), block
+        refuse_overflow(team, size[0], block**2 * float(counts.sum()))
         create = PETSc.Mat().createSBAIJ if upper else PETSc.Mat().createAIJ
         counts = counts if upper else np.repeat(counts * block, block, axis=0)
         entries = tuple(np.ascontiguousarray(column, PETSc.IntType) for column in counts.T)

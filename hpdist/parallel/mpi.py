@@ -34,3 +34,14 @@ def refuse_mismatch() -> None:
             f"the launcher started {size} processes, but each believes itself alone: it does not "
             f"match mpi4py's MPI ({library()}). Use that MPI's own mpirun, or srun --mpi=pmix"
         )
+
+
+class Attendance:
+    """Whether every rank of the job is known to use hpdist, which PETSc must know as it starts."""
+
+    everyone = False
+
+    @classmethod
+    def note(cls, comm: Any) -> None:
+        """All ranks of `comm` are about to solve; None is the world."""
+        cls.everyone = comm is None or comm.size == MPI.COMM_WORLD.size

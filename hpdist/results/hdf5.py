@@ -2,6 +2,7 @@
 
 import importlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
 # Files are replaced by renaming, never changed in place, and many cluster file systems cannot lock.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 h5py: Any = importlib.import_module("h5py")
+_FAILURES = (OSError, RuntimeError)
 
 
 def has_mpi() -> bool:
@@ -31,21 +33,50 @@ def write_rows(
     Each rank sees its rows to the disk, since rank 0 cannot flush another host's cache.
     """
     starts = first if isinstance(first, dict) else dict.fromkeys(arrays, first)
-    if team.size > 1 and has_mpi():
-        with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
-            transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-            transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-            for name, rows in arrays.items():
-                _write(file[name], rows, starts[name], transfer)
-            file.flush()  # MPI_File_sync
+    # ROMIO takes what precedes a colon for a file system's name.
+    if team.size > 1 and has_mpi() and not team.any(":" in str(path)):
+        _in_step(team, lambda: path.open("r+b").close())
+        _in_step(team, lambda: _write_together(team, path, arrays, starts))
         return
+
+    def write_alone() -> None:
+        with h5py.File(path, "r+") as file:
+            for name, rows in arrays.items():
+                _write(file[name], rows, starts[name], None)
+        sync(path)
+
     for turn in range(team.size):
-        if turn == team.rank:
-            with h5py.File(path, "r+") as file:
-                for name, rows in arrays.items():
-                    _write(file[name], rows, starts[name], None)
-            sync(path)
-        team.barrier()
+        _in_step(team, write_alone if turn == team.rank else lambda: None)
+
+
+def _in_step(team: Team, action: Callable[[], None]) -> None:
+    """If it fails on any rank, all raise `OSError`."""
+    failure: tuple[Any, ...] | None = None
+    try:
+        action()
+    except _FAILURES as error:
+        failure = getattr(error, "errno", None), str(error)
+    if team.any(failure is not None):
+        number, text = next(own for own in team.gather(failure) if own is not None)
+        raise OSError(number, text) if number else OSError(text)
+
+
+def _write_together(
+    team: Team, path: Path, arrays: dict[str, Array], starts: dict[str, int]
+) -> None:
+    """A rank whose write fails makes the later ones too, since the others wait for it in each."""
+    failures = []
+    with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
+        transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+        transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+        for name, rows in arrays.items():
+            try:
+                _write(file[name], rows, starts[name], transfer)
+            except _FAILURES as error:
+                failures.append(error)
+        file.flush()  # MPI_File_sync
+    if failures:
+        raise failures[0]
 
 
 def _write(dataset: Any, rows: Array, first: int, transfer: Any) -> None:

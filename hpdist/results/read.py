@@ -21,7 +21,19 @@ _FORMAT_1_PASS = {"method": "collocation", "cells": 0}
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def damage_explained(path: Path) -> Iterator[None]:
+    """Around reading: whatever goes wrong is put down to the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: is truncated or damaged ({error})") from None
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """The HDF5 file, if it is a result that this release can read."""
     try:
         with path.open("rb") as raw:
             signed = raw.read(8) == b"\x89HDF\r\n\x1a\n"
@@ -29,21 +41,16 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if not signed:
         raise InputError(f"{path}: is not an hpdist result: it is not an HDF5 file")
-    try:
-        with h5py.File(path, "r") as file:
-            version = file.attrs.get("format_version")
-            if str(file.attrs.get("format")) != layout.FORMAT or version is None:
-                raise InputError(f"{path}: is an HDF5 file, but not an hpdist result")
-            if int(version) > layout.FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: has the newer format version {version}; this hpdist reads up to "
-                    f"{layout.FORMAT_VERSION}, so upgrade it"
-                )
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: is truncated or damaged ({error})") from None
+    with damage_explained(path), h5py.File(path, "r") as file:
+        version = file.attrs.get("format_version")
+        if str(file.attrs.get("format")) != layout.FORMAT or version is None:
+            raise InputError(f"{path}: is an HDF5 file, but not an hpdist result")
+        if int(version) > layout.FORMAT_VERSION:
+            raise InputError(
+                f"{path}: has the newer format version {version}; this hpdist reads up to "
+                f"{layout.FORMAT_VERSION}, so upgrade it"
+            )
+        yield file
 
 
 def _summary(file: Any) -> dict[str, Any]:
@@ -54,15 +61,20 @@ def _summary(file: Any) -> dict[str, Any]:
 
 def read_summary(path: Path) -> dict[str, Any]:
     """The status, the history and the case, without touching the solution."""
-    with _opened(path) as file:
+    with opened(path) as file:
         return _summary(file)
+
+
+def contents(file: Any) -> tuple[dict[str, Any], Shape, dict[str, Any]]:
+    """The header, the shape and the summary."""
+    header = _FORMAT_1_PASS | json.loads(file["header"][()])
+    return header, restore(layout.load_shape(file["shape"])), _summary(file)
 
 
 def read_result(team: Team, path: Path) -> tuple[Solution, Shape, dict[str, Any]]:
     """Each rank reads its own share of the solution. Collective."""
-    with team.agreeing(), _opened(path) as file:
-        header, summary = _FORMAT_1_PASS | json.loads(file["header"][()]), _summary(file)
-        shape = restore(layout.load_shape(file["shape"]))
+    with team.agreeing(), opened(path) as file:
+        header, shape, summary = contents(file)
         solution = solution_class(header["method"]).load(team, Domain(shape), header, file)
     solution.answers.update({key: summary[key] for key in ANSWERS if key in summary})
     return solution.settled(), shape, summary

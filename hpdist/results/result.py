@@ -20,12 +20,15 @@ from hpdist.results.layout import node_fields
 from hpdist.results.read import read_result
 from hpdist.results.write import write_result
 
+LARGE_FILE = 2**27
+
 
 class Result:
     """A solution and its history. From a parallel solve, each rank holds its share."""
 
     def __init__(self, solution: Solution, shape: Shape, summary: dict[str, Any]) -> None:
         self.solution, self.domain, self.summary = solution, Domain(shape), summary
+        self.team = solution.team
 
     @property
     def status(self) -> str:
@@ -116,7 +119,7 @@ class Result:
         After a parallel solve all ranks must call this, each with its own points or with none.
         """
         d = self.domain.dimension
-        with self.solution.team.agreeing():
+        with self.team.agreeing():
             where = np.array(points, float, ndmin=2) if np.size(points) else np.empty((0, d))
             if where.ndim != 2 or where.shape[1] != d:
                 raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
@@ -141,5 +144,12 @@ class Result:
 
 
 def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:
-    """Read a result file: whole on this process, or shared among the ranks of `comm`."""
+    """Read a result file: on this process, or shared among the ranks of `comm`.
+
+    On one process, a large file is read only as far as each use needs.
+    """
+    if comm is None and os.path.isfile(path) and os.path.getsize(path) > LARGE_FILE:
+        from hpdist.results.stored import StoredResult
+
+        return StoredResult(Path(path))
     return Result(*read_result(Team.alone() if comm is None else Team.private(comm), Path(path)))

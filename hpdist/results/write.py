@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import commit, guarded, replacing
+from hpdist.files import commit, guarded, partial_name, replacing
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
@@ -30,19 +30,20 @@ def write_result(
     own = np.array([len(rows) for rows in arrays.values()])
     counts = dict(zip(arrays, team.sum(own).tolist(), strict=True))
     first = dict(zip(arrays, team.offsets(own).tolist(), strict=True))
-    with team.agreeing(), guarded(path) as partial:
+    partial = path.with_name(team.broadcast(partial_name(path).name))
+    with team.agreeing(), guarded(partial, path):
         if team.rank == 0:
             _create(partial, arrays, counts, shape, header)
-    with team.agreeing(), guarded(path) as partial:
+    with team.agreeing(), guarded(partial, path):
         write_rows(team, partial, arrays, first)
-    with team.agreeing(), guarded(path) as partial:
+    with team.agreeing(), guarded(partial, path):
         if team.rank == 0:
             summary = summarize()
             with h5py.File(partial, "r+") as file:
                 file["summary"] = json.dumps(summary)
                 file.attrs["status"] = summary["status"]
                 description = xdmf.describe(path, summary["title"], file)
-            commit(path)
+            commit(partial, path)
             with replacing(path.with_suffix(".xdmf")) as companion:
                 companion.write_bytes(description)
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from hpdist.case.case import Case
 from hpdist.errors import InputError
-from hpdist.files import check_writable
 from hpdist.linalg import petsc
 from hpdist.method import Pass, Solution, Verdict, method_class
 from hpdist.parallel import mpi
@@ -18,6 +17,7 @@ from hpdist.parallel.memory import peak_bytes
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 from hpdist.results import hdf5
+from hpdist.results.reach import prove_shared
 from hpdist.results.read import read_result
 from hpdist.results.result import Result
 from hpdist.results.write import write_result
@@ -60,6 +60,7 @@ class Journal:
 
     def __init__(self, team: Team, case: Case, output: Path | None) -> None:
         self._team, self._case, self._output = team, case, output
+        petsc.refuse_unfit()
         with team.agreeing(), case.naming_file():
             self._fingerprints = case.fingerprints()
         self.history: list[Pass] = []
@@ -88,7 +89,7 @@ class Journal:
             return
         if path.suffix.lower() in (".xdmf", ".toml"):
             raise InputError(f"{path}: a result is an HDF5 file; end its name in .h5")
-        self._team.on_first(lambda: check_writable(path))
+        prove_shared(self._team, path)
         exists = self._team.on_first(path.exists)
         if exists and resume:
             self._resume(path)

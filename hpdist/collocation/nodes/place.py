@@ -42,20 +42,31 @@ def place_nodes(
     seed: int,
     limit: float = np.inf,
     scale: float = 1.0,
+    check: Callable[[], None] = lambda: None,
 ) -> Array:
-    """This rank's new nodes, `scale` spacings apart. Raises `TooManyNodes` past about `limit`."""
-    cells = build_cells(team, problem.domain, lambda points: scale * sizing.spacing(points), limit)
+    """This rank's new nodes, `scale` spacings apart. Raises `TooManyNodes` past about `limit`.
+
+    `check` is called collectively between the steps, and may raise.
+    """
+
+    def spacing(points: Array) -> Array:
+        check()
+        return scale * sizing.spacing(points)
+
+    cells = build_cells(team, problem.domain, spacing, limit)
     if not team.sum(len(cells)):
         raise InputError("domain.shape: the domain is empty")
-    placement = _Placement(team, problem, cells, seed)
+    placement = _Placement(team, problem, cells, seed, check)
     placement.in_colours(placement.boundary, later_only=False)
     placement.in_colours(placement.interior, later_only=True)
     return placement.finish(sizing)
 
 
 class _Placement:
-    def __init__(self, team: Team, problem: Problem, cells: Array, seed: int) -> None:
-        self.team, self.problem, self.seed = team, problem, seed
+    def __init__(
+        self, team: Team, problem: Problem, cells: Array, seed: int, check: Callable[[], None]
+    ) -> None:
+        self.team, self.problem, self.seed, self.check = team, problem, seed, check
         self.root = Root.around(problem.domain)
         self.tiles = tiles = make_tiles(team, self.root, _by_key(cells))
         cells = _by_key(team.route(tiles.owners[tiles.holding(cells)]).forward(cells))
@@ -81,6 +92,7 @@ class _Placement:
             for tile, nodes in fresh.items():
                 self.placed[tile].append(nodes)
             self._share(fresh, later_only)
+            self.check()
 
     def _share(self, fresh: dict[int, Array], later_only: bool) -> None:
         """Hand new nodes to the tiles, on whichever rank, within whose reach they lie."""

@@ -1,0 +1,87 @@
+"""A large result, of which only what is asked for is read."""
+
+import contextlib
+import weakref
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks
+from hpdist.geometry.domain import Domain
+from hpdist.method import DIAGNOSTICS, Datasets, Skin, Solution, solution_class
+from hpdist.parallel.team import Team
+from hpdist.physics.elasticity import PRINCIPAL
+from hpdist.results.layout import in_order
+from hpdist.results.read import contents, damage_explained, opened
+from hpdist.results.result import Result
+
+_ROWS_AT_ONCE = 2**18
+
+
+class StoredResult(Result):
+    """On one process. The file stays open, so a run that replaces it does no harm."""
+
+    def __init__(self, path: Path) -> None:
+        with contextlib.ExitStack() as stack:
+            self._file = stack.enter_context(opened(path))
+            self._header, shape, self.summary = contents(self._file)
+            self._kind = solution_class(self._header["method"])
+            weakref.finalize(self, stack.pop_all().close)
+        self._path, self.domain, self.team = path, Domain(shape), Team.alone()
+
+    def _load(self, file: Datasets) -> Solution:
+        with damage_explained(self._path):
+            return self._kind.load(self.team, self.domain, self._header, file).settled()
+
+    @cached_property
+    def solution(self) -> Solution:  # type: ignore[override]
+        """The whole of it."""
+        return self._load(self._file)
+
+    @property
+    def unknowns(self) -> list[str]:
+        return list(self._header["unknowns"])
+
+    @property
+    def field_names(self) -> list[str]:
+        names = self._header["fields"]
+        return list(dict.fromkeys([*names, *(PRINCIPAL if "von_mises" in names else ())]))
+
+    @cached_property
+    def surface(self) -> Skin:
+        if "surface" not in self._file:
+            return self.solution.skin(self.domain)
+        group, names = self._file["surface"], [*self._header["fields"], *DIAGNOSTICS]
+        with damage_explained(self._path):
+            points = group["points"][:, : self.domain.dimension]
+            return Skin(points, group["triangles"][()], {k: group["fields"][k][()] for k in names})
+
+    def columns(self) -> tuple[Array, dict[str, Array]]:
+        return self._file["points"], in_order(self._file["fields"], self._header["fields"])
+
+    def near(self, points: Array) -> Solution:
+        if "solution" in vars(self):
+            return self.solution
+        with damage_explained(self._path):
+            return self._load(
+                _Picked(self._file, self._kind.rows_near(self._file, self.domain, points))
+            )
+
+
+class _Picked:
+    """Some rows of each of a file's datasets."""
+
+    def __init__(self, file: Datasets, wanted: Callable[[str], Array]) -> None:
+        self._file, self._wanted = file, wanted
+
+    def __getitem__(self, name: str) -> Any:
+        return np.concatenate(list(self._pieces(self._file[name], self._wanted(name))))
+
+    def _pieces(self, dataset: Any, wanted: Array) -> Iterator[Array]:
+        yield dataset[:0]
+        for part in chunks(len(wanted), _ROWS_AT_ONCE):
+            if len(rows := part.start + np.flatnonzero(wanted[part])):
+                yield dataset[rows[0] : rows[-1] + 1][rows - rows[0]]
