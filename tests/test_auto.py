@@ -89,13 +89,18 @@ def test_unresolved_load_never_converges():
         ("adapt.min_spacing=0.01", "adapt.min_spacing"),
     ],
 )
-def test_limits_keep_the_best_pass(setting, words):
-    done = run_case("l-shape", "--set", setting, ranks=2, status=3)
+@pytest.mark.parametrize("method", ["collocation", "cells"])
+def test_limits_keep_the_best_pass(setting, words, method):
+    settings = [setting, f"discretization.method={method}", "adapt.tolerance=1e-5"]
+    done = run_case("l-shape", *(f"--set={own}" for own in settings), ranks=2, status=3)
     report, result = summary("l-shape.h5"), hpdist.open_result("l-shape.h5")
     assert report["status"] == "stopped"
     assert words in done.stdout
     assert result.kept["estimated_error"] == min(p["estimated_error"] for p in report["passes"])
-    assert len(result.points) == result.kept["nodes"]
+    if method == "cells":
+        assert len(result.solution.table.rows) == result.kept["cells"]
+    else:
+        assert len(result.points) == result.kept["nodes"]
     assert "max_nodes" not in setting or max(p["nodes"] for p in report["passes"]) <= 1.15 * 1500
 
 

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import matplotlib.image
 import numpy as np
 import pytest
+import pyvista
 from support import cli, run_case, write_case
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
@@ -26,17 +27,27 @@ def test_vtk_reads_vectors_and_tensors(kind, which, request):
     reader.SetFileName(str(path.with_suffix(f".{kind}")))
     reader.Update()
     grid, result = reader.GetOutputDataObject(0), hpdist.open_result(path)
+    expected, fields = result.surface[::2] if kind == "xdmf" else (result.points, result.fields)
     points = vtk_to_numpy(grid.GetPoints().GetData())[:, : result.domain.dimension]
-    theirs, ours = (np.lexsort(p.astype(np.float32).T) for p in (points, result.points))
-    assert np.allclose(points[theirs], result.points[ours], rtol=1e-6)
+    theirs, ours = (np.lexsort(p.astype(np.float32).T) for p in (points, expected))
+    assert np.allclose(points[theirs], expected[ours], rtol=1e-6)
     vector, tensor, order = (
         vtk_to_numpy(grid.GetPointData().GetArray(name))[theirs]
         for name in ("displacement", "stress", "order")
     )
     assert vector.shape[1:] == (3,) and tensor.shape[1:] == (9,)
-    assert np.array_equal(vector[:, 1], result.fields["displacement_y"][ours])
-    assert np.array_equal(tensor[:, 3], result.fields["stress_xy"][ours])
-    assert np.array_equal(order, result.fields["order"][ours])
+    assert np.array_equal(vector[:, 1], fields["displacement_y"][ours])
+    assert np.array_equal(tensor[:, 3], fields["stress_xy"][ours])
+    assert np.array_equal(order, fields["order"][ours])
+
+
+@pytest.mark.parametrize("name", ["plain", "Über", "12:30"])
+def test_pyvista_opens_a_solid(name):
+    hpdist.solve(hpdist.load_case("lug", ["adapt.tolerance=3e-2"]), output=f"{name}.h5")
+    cli("export", f"{name}.h5", "skin.vtp")
+    for skin in map(pyvista.read, (f"{name}.xdmf", "skin.vtp")):
+        assert skin.area == pytest.approx(8800, rel=1e-3)
+        assert skin.active_scalars_name == "von_mises"
 
 
 def test_csv_export(block):
@@ -96,7 +107,7 @@ def test_users_text_stays_text():
     assert len(sources) == 5 and all(source.startswith("data:") for source in sources)
     tree = ElementTree.parse("a&b.xdmf")
     assert tree.find(".//Grid").get("Name") == nasty
-    assert tree.find(".//DataItem").text == "a&b.h5:/points"
+    assert tree.find(".//DataItem").text == "a&b.h5:/surface/points"
 
 
 def test_scalar_columns_and_gradient():

@@ -48,7 +48,19 @@ def test_membrane(membrane):
 
 
 def test_lug():
-    """The tip is right well before the plate's soft sideways bending meets the tolerance."""
-    assert run_case("lug", ranks=2, status=None).returncode in (0, 3)
-    tip = hpdist.open_result("lug.h5").probes["tip"]
-    assert tip["displacement_y"] == pytest.approx(-0.08434, rel=1e-2)
+    tip = solved("lug").probes["tip"]
+    assert tip["displacement_y"] == pytest.approx(-0.08434, rel=6e-3)
+
+
+def test_flywheel():
+    hoop = 7.85e-9 * (200 * np.pi) ** 2 * (3.3 * 200**2 + 0.7 * 30**2) / 4
+    assert solved("flywheel").peak_stress["von_mises"] == pytest.approx(hoop, rel=5e-3)
+
+
+def test_hanger():
+    weight = 7.85e-9 * 9810 * 6 * (4000 - 64 * np.pi)
+    assert solved("hanger").reactions["seat"]["force"][1] == pytest.approx(5000 + weight, rel=1e-5)
+
+
+def test_thick_plate():
+    assert solved("nafems-le10").probes["D"]["stress_yy"] == pytest.approx(-5.38, rel=2e-2)

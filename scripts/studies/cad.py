@@ -1,0 +1,52 @@
+"""STEP files of the project's own making. As a script, it writes the tutorial's part to a path."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
+from OCP.Interface import Interface_Static
+from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
+from OCP.STEPControl import STEPControl_AsIs, STEPControl_Controller, STEPControl_Writer
+
+Vector = Sequence[float]
+
+
+def block(low: Vector, high: Vector) -> Any:
+    return BRepPrimAPI_MakeBox(gp_Pnt(*low), gp_Pnt(*high)).Shape()
+
+
+def rod(start: Vector, axis: Vector, radius: float, length: float) -> Any:
+    return BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(*start), gp_Dir(*axis)), radius, length).Shape()
+
+
+def angle() -> Any:
+    """An angle of 60 × 60 × 8, 40 wide, with a fillet of radius 5 and a bore of 12."""
+    shape = block([0, 0, 0], [60, 40, 60])
+    for tool in (
+        block([13, -1, 8], [61, 41, 61]),
+        block([8, -1, 13], [61, 41, 61]),
+        rod([13, -1, 13], [0, 1, 0], 5, 42),
+        rod([40, 20, -1], [0, 0, 1], 6, 10),
+    ):
+        shape = BRepAlgoAPI_Cut(shape, tool).Shape()
+    whole = ShapeUpgrade_UnifySameDomain(shape)
+    whole.Build()
+    return whole.Shape()
+
+
+def write_step(path: str | Path, shapes: Sequence[Any], unit: str = "MM") -> None:
+    """The shapes are in millimetres, and the file is in `unit`."""
+    STEPControl_Controller.Init_s()
+    Interface_Static.SetCVal_s("write.step.unit", unit)
+    writer = STEPControl_Writer()
+    for shape in shapes:
+        writer.Transfer(shape, STEPControl_AsIs)
+    writer.Write(str(path))
+
+
+if __name__ == "__main__":
+    write_step(sys.argv[1], [angle()])
