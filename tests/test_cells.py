@@ -77,7 +77,9 @@ def test_rates(p):
 def test_supports_balance_the_loads():
     entries = [Boundary(on="polygon.edge0", displacement=[0, 0], name="foot")]
     entries += [Boundary(on="polygon.edge4", traction=[3, -2])]
-    foot = solved(SKEW, Elasticity(1e3, 0.3, plane="strain"), entries, 1e-2).reactions["foot"]
+    foot = solved(
+        SKEW, Elasticity(young=1e3, poisson=0.3, plane="strain"), entries, 1e-2
+    ).reactions["foot"]
     force = np.hypot(0.5, 0.25) * np.array([3, -2])
     assert foot["force"] == pytest.approx(-force, rel=1e-6)
     assert foot["moment"] == pytest.approx(0.925 * force[0] - 0.15 * force[1], rel=1e-6)
@@ -127,7 +129,7 @@ def test_a_slotted_bar_bends_as_two_beams():
     bar = Box([0, 0], [60, 2]) - Box([-1, 0.99], [61, 1.01], "slot")
     entries = [Boundary(on="box.xmin", displacement=[0, 0])]
     entries += [Boundary(on="box.xmax", where="y > 1", force=[0, -1])]
-    result = solved(bar, Elasticity(1e5, 0, plane="stress"), entries, 1e-3)
+    result = solved(bar, Elasticity(young=1e5, poisson=0, plane="stress"), entries, 1e-3)
     upper, lower = result.sample([[60, 1.02], [60, 0.98]])["displacement_y"]
     assert upper == pytest.approx(-4 * 60**3 / (1e5 * 0.99**3), rel=2e-3)
     assert abs(lower) < 1e-6
@@ -145,7 +147,7 @@ def test_attitude_and_place_do_not_matter():
         entries = [Boundary(near=top.tolist(), displacement=[0, 0, 0])]
         entries += [Boundary(near=end.tolist(), force=(turn @ [0, 0, -1600]).tolist())]
         part = hpdist.Surface.from_file("part.obj")
-        tip = solved(part, Elasticity(210e3, 0.3), entries, 3e-3).sample([end])
+        tip = solved(part, Elasticity(young=210e3, poisson=0.3), entries, 3e-3).sample([end])
         tips.append(turn.T @ [tip[f"displacement_{axis}"][0] for axis in "xyz"])
     assert tips[1] == pytest.approx(tips[0], abs=3e-3 * np.linalg.norm(tips[0]))
 

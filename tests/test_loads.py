@@ -12,7 +12,7 @@ from hpdist import Adapt, Ball, Boundary, Box, Case, Cylinder, Elasticity, Mater
 BAR = Box([0, 0, 0], [10, 2, 1])
 WALL = Boundary(on="box.xmin", displacement=[0, 0, 0], name="wall")
 # Without Poisson's effect a clamped bar has the stresses of beam theory.
-PLAIN = Elasticity(1e3, 0)
+PLAIN = Elasticity(young=1e3, poisson=0)
 
 
 def solved(shape, equation, boundary, tolerance=1e-3, stress=None, **more):
@@ -36,14 +36,16 @@ def test_force_at_a_point_brings_its_moment():
 def test_moment_twists_a_shaft():
     entries = [Boundary(on="cylinder.start", displacement=[0, 0, 0])]
     entries += [Boundary(on="cylinder.end", moment=[0, 0, 2])]
-    result = solved(Cylinder([0, 0, 0], [0, 0, 5], 1), Elasticity(260, 0.3), entries, 3e-3)
+    result = solved(
+        Cylinder([0, 0, 0], [0, 0, 5], 1), Elasticity(young=260, poisson=0.3), entries, 3e-3
+    )
     assert at(result, "displacement_y", 1, 0, 5) == pytest.approx(10 / (50 * np.pi), rel=6e-3)
     assert at(result, "principal_1", 1, 0, 2) == pytest.approx(4 / np.pi, rel=1e-2)
 
 
 def test_moment_and_thickness_in_2d():
     entries = [Boundary(on="box.xmin", displacement=[0, 0]), Boundary(on="box.xmax", moment=3)]
-    equation = Elasticity(1e3, 0, plane="stress", thickness=0.5)
+    equation = Elasticity(young=1e3, poisson=0, plane="stress", thickness=0.5)
     result = solved(Box([0, -1], [10, 1]), equation, entries)
     assert at(result, "displacement_y", 10, 0) == pytest.approx(0.45, rel=1e-3)
     assert result.volume == pytest.approx(10)
@@ -52,7 +54,7 @@ def test_moment_and_thickness_in_2d():
 def test_bearing_presses_like_a_cosine():
     entries = [Boundary(on="outer", displacement=[0, 0]), Boundary(on="bore", bearing=[0, -10])]
     ring = Ball([0, 0], 3, "outer") - Ball([0, 0], 1, "bore")
-    result = solved(ring, Elasticity(1e3, 0.3, plane="strain"), entries, 1e-4)
+    result = solved(ring, Elasticity(young=1e3, poisson=0.3, plane="strain"), entries, 1e-4)
     assert at(result, "stress_yy", 0, -1) == pytest.approx(-20 / np.pi, rel=1e-2)
     assert at(result, "stress_yy", 0, 1) == pytest.approx(0, abs=0.05)
     assert result.reactions["boundary0"]["force"] == pytest.approx([0, 10], abs=1e-5)
@@ -73,20 +75,22 @@ def test_heat():
 
 
 def test_gravity():
-    result = solved(BAR, Elasticity(1e3, 0, density=2, gravity=[3, 0, 0]), [WALL])
+    result = solved(BAR, Elasticity(young=1e3, poisson=0, density=2, gravity=[3, 0, 0]), [WALL])
     assert at(result, "displacement_x", 10, 1, 1) == pytest.approx(0.3, rel=1e-4)
     assert result.mass == pytest.approx(40)
 
 
 def test_spinning_disc():
     spin = {"through": [0, 0], "rate": 2}
-    equation = Elasticity(1e3, 0.3, plane="stress", density=3, spin=spin, floating=True)
+    equation = Elasticity(
+        young=1e3, poisson=0.3, plane="stress", density=3, spin=spin, floating=True
+    )
     result = solved(Ball([0, 0], 1), equation, [], stress=1e-3)
     assert result.peak_stress["von_mises"] == pytest.approx(3.3 / 8 * 12, rel=2e-3)
 
 
 def test_inertia_relief():
-    equation = Elasticity(1e3, 0, floating=True)
+    equation = Elasticity(young=1e3, poisson=0, floating=True)
     result = solved(BAR, equation, [Boundary(on="box.xmax", force=[6, 0, 0])])
     assert at(result, "stress_xx", 4, 1, 1) == pytest.approx(1.2, rel=1e-3)
     assert result.summary["imbalance"]["force"] == pytest.approx([6, 0, 0], abs=1e-6)
@@ -173,7 +177,7 @@ def test_a_small_hole_is_not_missed():
     plate = Box([0, 0], [200, 100]) - Ball([131, 37], 0.2, "hole")
     entries = [Boundary(on="box.xmin", symmetry=True), Boundary(on="box.ymin", symmetry=True)]
     entries += [Boundary(on="box.xmax", traction=[1, 0])]
-    result = solved(plate, Elasticity(1e3, 0.3, plane="stress"), entries, 1e-2, 1e-2)
+    result = solved(plate, Elasticity(young=1e3, poisson=0.3, plane="stress"), entries, 1e-2, 1e-2)
     assert result.peak_stress["von_mises"] == pytest.approx(3, rel=2e-2)
     assert not result.singularities
 

@@ -157,7 +157,6 @@ def test_encodings_give_the_same_case(encoding):
     assert hpdist.load_case("case.toml").resolved() == clean.resolved()
 
 
-def test_unmarked_code_page_is_named():
+def test_windows_1252_is_read():
     Path("case.toml").write_bytes(('title = "Plättchen"' + SQUARE).encode("cp1252"))
-    with pytest.raises(hpdist.InputError, match=r"line 1: .*save it as UTF-8"):
-        hpdist.load_case("case.toml")
+    assert hpdist.load_case("case.toml").title == "Plättchen"

@@ -108,7 +108,9 @@ def _sooner(case: Case) -> Choice:
         return Choice("collocation", "it follows curved faces exactly, as this tolerance needs")
     if (kinds == CONCAVE).any():
         return Choice("cells", "the body has a sharp concave edge")
-    if (kinds == CLAMPED).any() and (solid or d == 3):
+    # A plane body's clamped corners cost collocation little, and it resolves a contact's stresses.
+    contact = d == 2 and any(own.abrupt and not own.supports for own in problem.conditions)
+    if (kinds == CLAMPED).any() and (solid or d == 3) and not contact:
         return Choice("cells", "the solution is singular where a support ends")
     if problem.domain.size > _THIN[d] * 2 * facets.volume / facets.areas.sum():
         return Choice("cells", "the body is thin")
@@ -118,4 +120,4 @@ def _sooner(case: Case) -> Choice:
         return Choice("cells", "the material is nearly incompressible")
     if solid and d == 3 and not problem.pinned(boundary.conditions).all():
         return Choice("cells", "they keep a solid with free faces in equilibrium")
-    return Choice("collocation", "the body is stout and has no singular edge")
+    return Choice("collocation", "the body is stout and has no concave edge")
