@@ -97,10 +97,10 @@ def test_rank_count_changes_nothing():
 
 def test_more_ranks_than_cells():
     settings = ["--set=discretization.method=cells", "--set=probes.p=[0.3, 0.4]"]
-    run_case(write_case(), *settings, "--set=adapt.tolerance=1e-2", ranks=5)
+    run_case(write_case(), *settings, ranks=17)
     report = summary("case.h5")
-    assert report["passes"][0]["cells"] < 5
-    assert report["probes"]["p"]["value"] == pytest.approx(np.sin(0.9) * np.cos(0.8), abs=1e-2)
+    assert report["passes"][0]["cells"] < 17
+    assert report["probes"]["p"]["value"] == pytest.approx(np.sin(0.9) * np.cos(0.8), abs=2e-3)
 
 
 def test_resuming_on_other_ranks_gives_the_same_run():
@@ -135,6 +135,7 @@ def test_a_slotted_bar_bends_as_two_beams():
     assert abs(lower) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:.*mended")
 def test_attitude_and_place_do_not_matter():
     boxes = [[[0, 0, 0], [60, 40, 8]], [[0, 0, 0], [8, 40, 60]]]
     turns = np.eye(3), Rotation.from_rotvec([0.7, -1.1, 0.4]).as_matrix()

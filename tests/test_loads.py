@@ -108,7 +108,7 @@ def test_pure_flux_has_zero_mean():
 def test_round_inclusion(contrast):
     inside = 2 / (1 + contrast)
     u = f"x * where(x^2 + y^2 < 1, {inside}, 1 + {inside - 1} / max(x^2 + y^2, 1))"
-    core = Material(Ball([0, 0], 1, "core"), conductivity=contrast)
+    core = Material(inside=Ball([0, 0], 1, "core"), conductivity=contrast)
     result = solved(Box([-3, -3], [3, 3]), Poisson(), [Boundary(value=u)], material=[core], exact=u)
     assert result.kept["error"] < 2e-3
 
@@ -116,7 +116,7 @@ def test_round_inclusion(contrast):
 def test_stress_jumps_at_an_interface():
     entries = [WALL, Boundary(on="box.xmax", displacement=[0.1, 0, 0])]
     result = solved(
-        BAR, PLAIN, entries, material=[Material(Box([-1, 1, -1], [11, 3, 2]), young=5e3)]
+        BAR, PLAIN, entries, material=[Material(inside=Box([-1, 1, -1], [11, 3, 2]), young=5e3)]
     )
     found = result.sample([[5, 0.9999, 0.5], [5, 1.0001, 0.5]])["stress_xx"]
     assert found == pytest.approx([10, 50], rel=1e-4)

@@ -12,7 +12,7 @@ from hpdist.cells import polynomials
 from hpdist.cells.cell import Cell
 from hpdist.cells.locate import by_cell, handicap, in_boxes, locate
 from hpdist.cells.table import CELL, LISTS, Table, bounds_of
-from hpdist.geometry.domain import Domain
+from hpdist.geometry.domain import FACETED_SLACK, Domain
 from hpdist.method import DIAGNOSTICS, Datasets, Skin
 from hpdist.method import Solution as AnySolution
 from hpdist.parallel.team import Team
@@ -122,7 +122,7 @@ class Solution(AnySolution):
 
     @staticmethod
     def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
-        stored, margin = file["cells/table"], domain.size * _MARGINS[1]
+        stored, margin = file["cells/table"], domain.size * FACETED_SLACK
         wanted = np.zeros(len(stored), bool)
         for part in chunks(len(stored), 2**16):
             lower, upper = bounds_of(stored[part])

@@ -25,15 +25,16 @@ from hpdist.survey.creases import CAUSES
 _UNSETTLED = 0.02
 # Stresses under this share of the largest are too small to tell.
 _NEGLIGIBLE = 1e-3
-# The peak is not looked for within this share of the local thickness of a singular edge.
-_ZONE = 0.1
+# The peak is not looked for within this share of the local thickness of a singular edge. Nearer,
+# the stress is mostly the singularity's own.
+_ZONE = 0.4
 # The error of a stress is this share of the difference between the orders.
 _ERROR_SHARE = 1.0
 # A fillet or a hole that a cell is too wide to show may have this many times the cell's stress,
 # and more in a wider cell, as a notch has.
 _CONCENTRATION = 3.0
 # A probe within this share of the zone lies on the singular edge.
-_ON_EDGE = 0.02
+_ON_EDGE = 0.005
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
 _BELOW_PEAK = 0.3
 # So many cells, with at least this share of the largest error, draw refinement to their neighbours.

@@ -8,6 +8,8 @@ from hpdist.geometry.shape import Foot, Primitive, Shape
 
 # A point outside by this share of the body's size is taken to be on its boundary.
 SLACK = 1e-3
+# Beside the coarse facets of a curved face, up to this.
+FACETED_SLACK = 1e-2
 
 
 class Domain:
@@ -88,6 +90,10 @@ class Domain:
         beside a facet. One in the middle of a narrow gap does not.
         """
         found, distances = self.contains(points, SLACK * self.size), self.distance(points)
+        rows = np.flatnonzero(~found & (distances > 0) & (distances < FACETED_SLACK * self.size))
+        for primitive in self.primitives if len(rows) else ():
+            nearest = np.abs(primitive.distance(points[rows])) >= distances[rows] - self.tolerance
+            found[rows] |= nearest & primitive.on_true_surface(points[rows])
         rows = np.flatnonzero(found & (distances > self.tolerance))
         spots, gaps = points[rows], distances[rows, None]
         steps = gaps / 4 * np.eye(self.dimension)[:, None]

@@ -91,6 +91,10 @@ class Primitive(Shape):
         """From points on `facets` to the true surfaces of their parts, extended past the rims."""
         return foot
 
+    def on_true_surface(self, points: Array) -> Array:
+        """Whether each point may lie on the curved face that its facets stand for."""
+        return np.zeros(len(points), bool)
+
     def part_groups(self) -> dict[str, list[int]]:
         """Every name that may follow `shape.`, with the indices of the parts that it means."""
         groups: dict[str, list[int]] = {}

@@ -116,6 +116,11 @@ class Surface(Primitive):
         valence = np.bincount(pairs.ravel(), minlength=len(self.vertices))
         self._corners = self.vertices[(valence > 0) & (valence != 2)]
 
+        # An arc stands an eighth of its chord times its turn away from it.
+        narrower = np.minimum(self._areas[:, None], self._areas[self._across])
+        chords = 2 * narrower / np.maximum(lengths, 1e-200)
+        self._sags = (chords * turns * ~sharp).max(axis=1) / 8
+
         patches = components(np.column_stack([np.nonzero(~sharp)[0], self._across[~sharp]]), count)
         rims = np.bincount(patches, (lengths * sharp).sum(axis=1))
         widths = 3 * np.bincount(patches, self._areas) / np.maximum(rims, 1e-200)
@@ -156,6 +161,10 @@ class Surface(Primitive):
         normals = self._normals[faces]
         feet = np.where(np.abs(normals) == 1, self.vertices[self.faces[faces, 0]], feet)
         return Foot(feet, normals, self._parts_of[faces])
+
+    def on_true_surface(self, points: Array) -> Array:
+        feet, triangles = self._nearest(points)
+        return length(points - feet) <= 1.2 * self._sags[triangles]
 
     def feature_size(self, foot: Foot) -> Array:
         return self._sizes[self._nearest(foot.points)[1]]

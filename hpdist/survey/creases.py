@@ -88,8 +88,10 @@ def _radii(boundary: FacetedBoundary) -> Array:
     holds = np.array([condition.pinned for condition in boundary.problem.conditions])
     held = holds[boundary.conditions[sides]].all(axis=1)
     bent = ((hinges.turns > 0) | held) & np.not_equal(*flats[sides].T)
-    steps = np.bincount(flats, areas)[flats[sides]].min(axis=1) / np.maximum(hinges.lengths, 1e-300)
-    steps = np.minimum(steps, hinges.depths.max(axis=1))
+    # The width of the narrower flat face, along all the hinges that the two have in common.
+    pairs = np.unique(np.sort(flats[sides], axis=1) @ [len(areas), 1], return_inverse=True)[1]
+    common = np.maximum(np.bincount(pairs, hinges.lengths)[pairs], 1e-300)
+    steps = np.bincount(flats, areas)[flats[sides]].min(axis=1) / common
     radii = np.where(bent, steps / np.maximum(np.abs(hinges.turns), 1e-300), np.inf)
     if (rims := held & hinges.sharp).any():
         faces = hinges.patches()
