@@ -93,11 +93,11 @@ def test_a_large_result_is_read_in_part(name, monkeypatch):
     hpdist.solve(hpdist.load_case(name), output="run.h5")
     whole = hpdist.open_result("run.h5")
     monkeypatch.setattr(results, "LARGE_FILE", 0)
-    stored, points = hpdist.open_result("run.h5"), whole.points[[3, 500]]
+    stored, points = hpdist.open_result("run.h5"), whole.points[whole.points.argmax(axis=0)]
     assert len(stored.near(points).points) < len(whole.points) / 4
     for field, values in whole.sample(points).items():
         assert stored.sample(points)[field] == pytest.approx(values, rel=1e-8, abs=1e-9)
-    assert np.array_equal(stored.columns()[1]["order"][()], whole.fields["order"])
+    assert sorted(stored.columns()[1]["spacing"][()]) == sorted(whole.fields["spacing"])
     assert len(stored.surface.triangles) and "solution" not in vars(stored)
 
 

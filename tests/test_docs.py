@@ -62,16 +62,17 @@ def test_tutorial():
     shown = ""
     for language, text in blocks("docs/tutorial.md"):
         if language == "toml":
-            Path("lug-study/lug.toml").write_text(text)
+            Path("study/angle.toml").write_text(text)
         elif language == "python":
             shown = script(text).stdout
         else:
             shell("source .venv/bin/activate\n" + text)
-    pressure, stress = map(float, re.findall(r": (\S+) ", shown))
-    assert pressure == pytest.approx(100, rel=2e-2)
-    assert 100 < stress < 400
-    assert hpdist.open_result("lug-study/lug.h5").status == "converged"
-    assert len(Path("lug-study/ligament.csv").read_text().splitlines()) == 12
+    reaction, peak, wall = map(float, re.findall(r": (\S+) ", shown))
+    assert reaction == pytest.approx(1600, rel=1e-6)
+    assert peak == pytest.approx(284, rel=2e-2)
+    assert wall == pytest.approx(1600 / 320 + 1600 * 56 / (40 * 8**2 / 6), rel=2e-2)
+    assert hpdist.open_result("study/angle.h5").status == "converged"
+    assert len(Path("study/wall.csv").read_text().splitlines()) == 12
 
 
 @pytest.mark.parametrize(

@@ -69,14 +69,16 @@ class Solution(AnySolution):
         points, triangles = fine_triangles(
             self.team, domain, lambda places: self._nearest(["spacing"], places)["spacing"]
         )
-        diagnostics = self._nearest(list(self.diagnostics()), points)
+        # A node whose value is prescribed has no error, so the picture shows those behind it.
+        diagnostics = self._nearest(["spacing", "order"], points)
+        diagnostics |= self._nearest(["indicator", "estimated_error"], points, 8)
         return Skin(points, triangles, self.sample(points, quick=True) | diagnostics)
 
-    def _nearest(self, names: list[str], points: Array) -> dict[str, Array]:
-        """Diagnostics at the nearest node. Collective."""
+    def _nearest(self, names: list[str], points: Array, count: int = 1) -> dict[str, Array]:
+        """The largest diagnostics among the nearest nodes. Collective."""
         cloud, own = self.cloud, self.diagnostics()
         values = cloud.extend(np.column_stack([own[name] for name in names]))
-        found = cloud.ask(points, lambda rows: values[cloud.closest(rows, 1)[:, 0]])
+        found = cloud.ask(points, lambda rows: values[cloud.closest(rows, count)].max(axis=1))
         return {k: column.astype(own[k].dtype) for k, column in zip(names, found.T, strict=True)}
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:

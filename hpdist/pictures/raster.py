@@ -74,7 +74,7 @@ class Raster:
         """RGBA bytes with the lowest row first, from the covered pixels' colours."""
         light = self._normals[self.covered] @ unit(np.array([[-0.35, 0.55, 0.76]]))[0]
         image = np.ones((*self.covered.shape, 4), np.float32)
-        image[self.covered, :3] = colours[:, :3] * (0.66 + 0.38 * np.clip(light, 0, 0.9))[:, None]
+        image[self.covered, :3] = colours[:, :3] * (0.8 + 0.22 * np.clip(light, 0, 0.9))[:, None]
         lines = self._lines()
         image[lines, :3], image[..., 3] = 0.1, self.covered | lines
         return (255 * np.clip(image, 0, 1)).astype(np.uint8)

@@ -11,7 +11,7 @@ from hpdist.errors import InputError
 from hpdist.geometry.catalogue import restore
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Shape
-from hpdist.method import Solution, solution_class
+from hpdist.method import DIAGNOSTICS, Skin, Solution, solution_class
 from hpdist.parallel.team import Team
 from hpdist.results import layout
 from hpdist.results.hdf5 import h5py
@@ -78,3 +78,12 @@ def read_result(team: Team, path: Path) -> tuple[Solution, Shape, dict[str, Any]
         solution = solution_class(header["method"]).load(team, Domain(shape), header, file)
     solution.answers.update({key: summary[key] for key in ANSWERS if key in summary})
     return solution.settled(), shape, summary
+
+
+def stored_surface(file: Any, dimension: int) -> Skin | None:
+    """The whole of it. Only a run that has ended writes one."""
+    if "surface" not in file:
+        return None
+    group, names = file["surface"], [*json.loads(file["header"][()])["fields"], *DIAGNOSTICS]
+    fields = {name: group["fields"][name][()] for name in names}
+    return Skin(group["points"][()][:, :dimension], group["triangles"][()], fields)

@@ -17,7 +17,7 @@ from hpdist.method import Skin, Solution
 from hpdist.parallel.team import Team
 from hpdist.progress import size_in_words
 from hpdist.results.layout import node_fields
-from hpdist.results.read import read_result
+from hpdist.results.read import opened, read_result, stored_surface
 from hpdist.results.write import write_result
 
 LARGE_FILE = 2**27
@@ -152,4 +152,9 @@ def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:
         from hpdist.results.stored import StoredResult
 
         return StoredResult(Path(path))
-    return Result(*read_result(Team.alone() if comm is None else Team.private(comm), Path(path)))
+    result = Result(*read_result(Team.alone() if comm is None else Team.private(comm), Path(path)))
+    if comm is None and result.status != "running":
+        with opened(Path(path)) as file:
+            if surface := stored_surface(file, result.domain.dimension):
+                result.surface = surface
+    return result

@@ -11,11 +11,11 @@ import numpy as np
 
 from hpdist.arrays import Array, chunks
 from hpdist.geometry.domain import Domain
-from hpdist.method import DIAGNOSTICS, Datasets, Skin, Solution, solution_class
+from hpdist.method import Datasets, Skin, Solution, solution_class
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import PRINCIPAL
 from hpdist.results.layout import in_order
-from hpdist.results.read import contents, damage_explained, opened
+from hpdist.results.read import contents, damage_explained, opened, stored_surface
 from hpdist.results.result import Result
 
 _ROWS_AT_ONCE = 2**18
@@ -52,12 +52,9 @@ class StoredResult(Result):
 
     @cached_property
     def surface(self) -> Skin:
-        if "surface" not in self._file:
-            return self.solution.skin(self.domain)
-        group, names = self._file["surface"], [*self._header["fields"], *DIAGNOSTICS]
         with damage_explained(self._path):
-            points = group["points"][:, : self.domain.dimension]
-            return Skin(points, group["triangles"][()], {k: group["fields"][k][()] for k in names})
+            stored = stored_surface(self._file, self.domain.dimension)
+        return stored or self.solution.skin(self.domain)
 
     def columns(self) -> tuple[Array, dict[str, Array]]:
         return self._file["points"], in_order(self._file["fields"], self._header["fields"])
