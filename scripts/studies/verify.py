@@ -1,6 +1,7 @@
-"""The verification suite on 2 ranks: every problem at three tolerances and five seeds.
+"""The verification suite on 2 ranks: every problem at three tolerances, under each method.
 
-With `--orders`, `auto` beside the best fixed order instead. Fails if the promise is broken.
+With `--orders`, `auto` beside the best fixed order instead; with `--stresses`, peak stresses.
+Fails if the promise is broken.
 """
 
 import argparse
@@ -16,18 +17,28 @@ from typing import Any
 
 from studies.common import ENVIRONMENT, launcher, table
 
-SEEDS = range(5)
+# Cells draw no random numbers.
+SEEDS = {"collocation": range(5), "cells": range(1)}
+# Facets cannot follow a curve more closely than this.
+_FACETED_TOLERANCE = 1e-7
 
 
 def solve(
-    case: Any, tolerance: float, seed: int = 0, order: int | None = None, limit: float | None = None
+    case: Any,
+    tolerance: float,
+    seed: int = 0,
+    order: int | None = None,
+    limit: float | None = None,
+    method: str = "collocation",
 ) -> dict[str, Any]:
     """The kept pass's record, with the run's status and seconds."""
     import hpdist
 
     adapt = hpdist.Adapt(tolerance=tolerance, orders=order and [order])
     case, start = (
-        dataclasses.replace(case, adapt=adapt, discretization=hpdist.Discretization(seed=seed)),
+        dataclasses.replace(
+            case, adapt=adapt, discretization=hpdist.Discretization(seed=seed, method=method)
+        ),
         time.perf_counter(),
     )
     try:
@@ -41,20 +52,32 @@ def solve(
     }
 
 
-def promise(names: list[str]) -> bool:
+def promise(names: list[str], method: str) -> bool:
     """Print the table; returns whether the promise holds."""
+    from hpdist.survey.boundary import faceted
+    from studies.engineering import PARTS
     from studies.problems import PROBLEMS
 
+    problems = PROBLEMS
+    if method == "cells":
+        problems = {k: own for k, own in (PROBLEMS | PARTS).items() if own.make().problem.energy}
     outcomes: list[tuple[bool, bool]] = []
 
     def row(name: str) -> list[str]:
-        problem, cells = PROBLEMS[name], []
+        problem, cells = problems[name], []
         case = problem.make()
         for tolerance in problem.tolerances:
-            runs = [solve(case, tolerance, seed) for seed in SEEDS]
+            if (
+                method == "cells"
+                and tolerance < _FACETED_TOLERANCE
+                and faceted(case.problem, 0.1).sags.any()
+            ):
+                cells.append("")
+                continue
+            runs = [solve(case, tolerance, seed, method=method) for seed in SEEDS[method]]
             ratios = [run["error"] / tolerance for run in runs if run["status"] == "converged"]
             outcomes.extend(
-                [(True, r <= problem.allowance) for r in ratios]
+                [(True, r <= (2.0 if method == "cells" else problem.allowance)) for r in ratios]
                 + [(False, True)] * (len(runs) - len(ratios))
             )
             nodes = statistics.median(run.get("nodes", 0) for run in runs)
@@ -63,12 +86,41 @@ def promise(names: list[str]) -> bool:
             cells.append(f"{label}: {max(ratios, default=0):.2f} ({nodes:,.0f}{missing})")
         return [name, problem.kind, *cells]
 
-    title = "Tolerance: the worst true error over it (median nodes)"
-    table(title, ["problem", "kind", "loose", "middle", "tight"], map(row, names or PROBLEMS))
+    title = f"{method.title()}. Tolerance: the worst true error over it (median nodes)"
+    chosen = [name for name in problems if name in names or not names]
+    if not chosen:
+        return True
+    table(title, ["problem", "kind", "loose", "middle", "tight"], map(row, chosen))
     converged, honest = map(sum, zip(*outcomes, strict=True))
     broken = len(outcomes) - honest
     print(f"\n{converged} of {len(outcomes)} runs converged; {broken} broke the promise.")
-    return honest == len(outcomes) and converged >= 0.95 * len(outcomes)
+    return honest == len(outcomes) and converged >= 0.98 * len(outcomes)
+
+
+def stresses(names: list[str]) -> bool:
+    """The peak at two stress tolerances; returns whether each converged one is within twice that."""
+    import hpdist
+    from studies.concentrations import CONCENTRATIONS
+
+    honest = []
+
+    def row(name: str) -> list[str]:
+        source, make = CONCENTRATIONS[name]
+        (case, reference), cells = make(), []
+        for tolerance in (2e-2, 5e-3):
+            adapt = hpdist.Adapt(tolerance=1e-2, stress_tolerance=tolerance)
+            result = hpdist.solve(dataclasses.replace(case, adapt=adapt), time_limit=60)
+            miss = result.peak_stress["von_mises"] / reference - 1
+            honest.append(result.status != "converged" or abs(miss) <= 2 * tolerance)
+            cells.append(f"{miss:+.2%}" + f", {result.status}" * (result.status != "converged"))
+        return [name, f"{reference:.4g}, {source}", *cells]
+
+    table(
+        "The peak's true error",
+        ["problem", "reference", "at 2%", "at 0.5%"],
+        map(row, names or CONCENTRATIONS),
+    )
+    return all(honest)
 
 
 def orders(names: list[str]) -> bool:
@@ -99,6 +151,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/verify", description=__doc__)
     parser.add_argument("names", nargs="*", help="some of the problems")
     parser.add_argument("--orders", action="store_true")
+    parser.add_argument("--stresses", action="store_true")
+    parser.add_argument("--method", choices=list(SEEDS), help="by default both")
     parser.add_argument("--launched", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if not arguments.launched:
@@ -108,4 +162,7 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore")
     with contextlib.redirect_stdout(io.StringIO() if launched()[0] else sys.stdout):
-        sys.exit(not (orders if arguments.orders else promise)(arguments.names))
+        if arguments.orders or arguments.stresses:
+            sys.exit(not (orders if arguments.orders else stresses)(arguments.names))
+        kept = [promise(arguments.names, m) for m in SEEDS if arguments.method in (None, m)]
+        sys.exit(not all(kept))
