@@ -61,7 +61,10 @@ class Cells(Method[Solution, CellsPass]):
         self.orders = np.unique(self.settings.orders or usual)
         with team.agreeing():
             self.body = Body(
-                problem, facet_angle(self.settings.tolerance, self.settings.stress_tolerance)
+                problem,
+                facet_angle(
+                    self.settings.tolerance, self.settings.stress_tolerance, problem.dimension
+                ),
             )
             self._freedoms, self._warnings = inspect_boundary(self.body.boundary)
             middles = self.body.boundary.middles

@@ -42,7 +42,9 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     if team.rank:
         return
     problem = case.problem
-    boundary = faceted(problem, facet_angle(case.adapt.tolerance, case.adapt.stress_tolerance))
+    boundary = faceted(
+        problem, facet_angle(case.adapt.tolerance, case.adapt.stress_tolerance, problem.dimension)
+    )
     entries = [entry_in_words(boundary, index) for index in range(len(problem.conditions))]
     extent = " × ".join(f"{size:g}" for size in problem.domain.upper - problem.domain.lower)
     print(

@@ -26,9 +26,16 @@ from hpdist.survey.borders import Division, Level
 _LEAST_BEND = 1e-4
 
 
-def facet_angle(tolerance: float, stress_tolerance: float | None = None) -> float:
-    """Chords that turn by θ lie θ²/12 of the radius inside their arc on average."""
-    return min(float(np.sqrt(min(tolerance, (stress_tolerance or 1.0) / 4))), COARSEST_ANGLE)
+def facet_angle(
+    tolerance: float, stress_tolerance: float | None = None, dimension: int = 3
+) -> float:
+    """Chords that turn by θ lie θ²/12 of the radius inside their arc on average.
+
+    The stress ripples by about θ from one to the next, which only 2D can afford to smooth out.
+    """
+    stress = stress_tolerance or 1.0
+    finest = min(tolerance, stress / 4, stress**2 / 4 if dimension == 2 else 1.0)
+    return min(float(np.sqrt(finest)), COARSEST_ANGLE)
 
 
 class FacetedBoundary:

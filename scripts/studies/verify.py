@@ -98,7 +98,7 @@ def promise(names: list[str], method: str) -> bool:
 
 
 def stresses(names: list[str]) -> bool:
-    """The peak at two stress tolerances; returns whether each converged one is within twice that."""
+    """The peak at two stress tolerances; returns whether the promise holds."""
     import hpdist
     from studies.concentrations import CONCENTRATIONS
 
