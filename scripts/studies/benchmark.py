@@ -8,6 +8,8 @@ from studies.common import hardware
 BENCHMARKS = {
     "weights": ("weights", "main"),
     "accuracy": ("accuracy", "main"),
+    "cells": ("cells", "unknowns"),
+    "triangles": ("cells", "triangles"),
     **{
         name: ("scaling", name)
         for name in ("startup", "speedup", "million", "memory", "ranks", "krylov")
