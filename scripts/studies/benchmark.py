@@ -10,6 +10,7 @@ BENCHMARKS = {
     "accuracy": ("accuracy", "main"),
     "cells": ("cells", "unknowns"),
     "triangles": ("cells", "triangles"),
+    **{name: ("faults", name) for name in ("kills", "sampling", "busy")},
     **{
         name: ("scaling", name)
         for name in ("startup", "speedup", "million", "memory", "ranks", "krylov")

@@ -44,7 +44,7 @@ def unknowns() -> None:
             f"{1e6 * own['seconds']['total'] / own['unknowns']:.0f}",
             f"{(own['peak_memory']['sum'] - base) / own['unknowns'] / 1e3:.1f}",
         ]
-        for own in map(record, ([16, 8, 10], [32, 16, 24]))
+        for own in map(record, ([16, 8, 8], [16, 16, 8], [32, 32, 16]))
     )
     table("One pass of cells", ["unknowns", "iterations", "s", "µs each", "kB each"], rows)
 
