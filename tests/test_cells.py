@@ -6,6 +6,9 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+from studies.engineering import PARTS
+from studies.problems import PROBLEMS
+from studies.verify import solve as verify
 from support import run_case, script, summary, write_case
 
 import hpdist
@@ -180,3 +183,13 @@ for limit in (5000, 8):
         break
 """
     script(text, ranks=2)
+
+
+SUITE = {name: own for name, own in (PROBLEMS | PARTS).items() if own.make().problem.energy}
+
+
+@pytest.mark.parametrize("name", SUITE)
+def test_verification_suite(name):
+    tolerance = SUITE[name].tolerances[0]
+    record = verify(SUITE[name].make(), tolerance, method="cells")
+    assert record["status"] == "converged" and record["error"] <= 2 * tolerance

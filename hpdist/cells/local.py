@@ -139,7 +139,8 @@ class Form:
         for hold in self._partial:
             inner -= self._measured(hold.normal[:, :r, :q], roots, hold.matrix)
         outer, tied = self._measured(ties.lifted, roots), ties.trace * ties.penalties
-        own, mixed, shared = inner.T @ inner, inner.T @ outer, outer.T @ outer
+        mixed: Array = inner.T @ outer
+        own, shared = inner.T @ inner, outer.T @ outer
         scalar, load = tied @ ties.trace.T, element.load[:q].copy()
         if element.reaction is not None:
             scalar += element.reaction[:q, :q]

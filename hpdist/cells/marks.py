@@ -57,7 +57,8 @@ def combine(
     # A soft part may move far on little energy. The shares then make up what the orders show.
     travelling = team.sum(float(marks["share"].sum()))
     carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
-    marks["share"] = marks["share"] * max(carried / max(travelling, 1e-300), 1.0)
+    shares: Array = marks["share"]
+    shares *= max(carried / max(travelling, 1e-300), 1.0)
     faceting = max(
         weight * team.sum(float(sum(reading.faceting for reading in readings))),
         team.max(max((reading.facet_error for reading in readings), default=0.0)) / scale,
