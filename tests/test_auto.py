@@ -18,7 +18,11 @@ quietly = pytest.mark.filterwarnings("ignore:hpdist stopped")
 def test_verification_suite_at_its_loosest(name):
     problem = PROBLEMS[name]
     tolerance = problem.tolerances[0]
-    result = hpdist.solve(dataclasses.replace(problem.make(), adapt=Adapt(tolerance=tolerance)))
+    method = hpdist.Discretization(method="collocation")
+    case = dataclasses.replace(
+        problem.make(), adapt=Adapt(tolerance=tolerance), discretization=method
+    )
+    result = hpdist.solve(case)
     assert result.status == "converged"
     assert result.kept["error"] <= problem.allowance * tolerance
     assert result.fields["estimated_error"].max() == pytest.approx(result.kept["estimated_error"])

@@ -1,9 +1,11 @@
 """Engineers' loads, supports and materials against closed forms."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 import pytest
+from studies.concentrations import CONCENTRATIONS
 from support import messages, run_case, summary, write_case
 
 import hpdist
@@ -188,3 +190,11 @@ def test_bracket_stress_and_its_singular_corner():
     assert report["probes"]["hole"]["von_mises"] == pytest.approx(168.1, rel=2e-2)
     (corner,) = (own for own in report["singularities"] if own["cause"] == "concave edge")
     assert corner["point"][::2] == pytest.approx([8, 8])
+
+
+@pytest.mark.parametrize("name", ["ellipse of 5 to 1", "spherical cavity, 3D"])
+def test_facets_never_pass_for_a_settled_peak(name):
+    case, reference = CONCENTRATIONS[name][1]()
+    case = dataclasses.replace(case, adapt=Adapt(tolerance=1e-2, stress_tolerance=6e-3))
+    peak = hpdist.solve(case, observer=hpdist.Observer()).peak_stress
+    assert abs(peak["von_mises"] / reference - 1) < 2 * max(peak["estimated_error"], 6e-3)

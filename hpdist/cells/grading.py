@@ -15,6 +15,8 @@ _STEP = (0.2, 0.38)
 _RADII = 4.0
 # Its stress shows in a cell of at most this many.
 _RESOLVING = 2.0
+# A cell that is one facet wide shows a stress that is off by this many times the facets' turn.
+_RIPPLE = 1.2
 # Cuts close in on the end of a fillet until half the cell is under this many.
 _BLEND_RADII = 0.1
 # Axes are cut together if the room beside the creases is at least this share of the largest.
@@ -97,6 +99,15 @@ def fillet_radius(body: Body, cell: Cell) -> float:
     rows = cell.creases[body.creases.kinds[cell.creases] == FILLET]
     rows = rows[body.boundary.hinges.turns[body.creases.hinges[rows]] > 0]
     return float(np.quantile(body.creases.radii[rows], 0.25)) if len(rows) else np.inf
+
+
+def ripple(body: Body, cell: Cell) -> float:
+    """The share of its stress that the kinks between a fillet's facets may add, if it sees them."""
+    rows = cell.creases[body.creases.kinds[cell.creases] == FILLET]
+    turn = float(body.boundary.hinges.turns[body.creases.hinges[rows]].max(initial=0.0))
+    if turn <= 0:
+        return 0.0
+    return turn * min(_RIPPLE * turn * fillet_radius(body, cell) / cell.across, _RIPPLE)
 
 
 def hides_stress(body: Body, cell: Cell) -> float:

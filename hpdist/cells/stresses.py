@@ -12,7 +12,7 @@ from hpdist.case.case import Case
 from hpdist.cells import polynomials
 from hpdist.cells.cell import Cell
 from hpdist.cells.estimate import distances_to_creases
-from hpdist.cells.grading import fillet_radius, hides_stress
+from hpdist.cells.grading import fillet_radius, hides_stress, ripple
 from hpdist.cells.layout import Layout
 from hpdist.cells.locate import locate
 from hpdist.cells.samples import finer_points
@@ -103,23 +103,24 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
             sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
             top = int(sizes.argmax())
             nearly[index] = (_BELOW_PEAK * sizes + errors).max()
-            best = max(best, (float(sizes[top]), spots[top].tolist(), float(errors[top])))
+            best = max(best, (float(sizes[top]), spots[top].tolist(), ripple(body, cell)))
             reaches[index] = max(
                 (sizes + errors).max(),
                 _CONCENTRATION * hides_stress(body, cell) ** 0.5 * sizes[top],
             )
-    peak, place, _ = max(team.gather(best))
+    peak, place, faceting = max(team.gather(best))
     errors = np.maximum(reaches - peak, 0.0)
     unbounded, scale = _probes(case, layout, solution, own, singular, errors)
     scale = max(scale, peak, noise) or 1.0
-    peak_error = team.largest(np.maximum(reaches - peak, 0.0)) / scale
+    # Smaller cells would only show more of the facets, so their part draws no refinement.
+    peak_error = max(team.largest(np.maximum(reaches - peak, 0.0)), faceting * peak) / scale
     name = "von_mises" if body.problem.components > 1 else "gradient"
     answers = {
         "peak_stress": {name: peak, "point": place, "estimated_error": peak_error},
         "singularities": places,
         "unbounded_probes": unbounded,
     }
-    error = team.largest(errors) / scale
+    error = max(team.largest(errors) / scale, peak_error)
     if case.adapt.stress_tolerance:
         errors = np.maximum(errors, nearly - peak * _BELOW_PEAK)
         errors = _spread(

@@ -114,7 +114,8 @@ class Ellipsoid(Primitive):
 
     def facets(self, angle: float) -> Facets:
         # At the sharpest end, equal steps round the ball turn that much further.
-        step = min(angle, SHARP_ANGLE / 2 * self.radii.min() / self.radii.max())
+        ratio = float(self.radii.min() / self.radii.max())
+        step = min(angle * (max(ratio, 0.1) if self.dimension == 2 else 1), SHARP_ANGLE / 2 * ratio)
         return _unit_ball(self.dimension, step).moved(lambda v: self.center + self.radii * v)
 
     def smoothed(self, foot: Foot) -> Foot:
