@@ -28,8 +28,9 @@ _NEGLIGIBLE = 1e-3
 # The peak is not looked for within this share of the local thickness of a singular edge. Nearer,
 # the stress is mostly the singularity's own.
 _ZONE = 0.4
-# The error of a stress is this share of the difference between the orders.
-_ERROR_SHARE = 1.0
+# The error of a stress is this multiple of the difference between the orders, which misses some of
+# what coarser cells send it.
+_ERROR_SHARE = 1.25
 # A fillet or a hole that a cell is too wide to show may have this many times the cell's stress,
 # and more in a wider cell, as a notch has.
 _CONCENTRATION = 3.0
