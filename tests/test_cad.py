@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
-from studies.cad import block, write_step
+from studies.cad import block, write_assembly, write_step
 from support import cli, messages, run_case, script, summary, write_case
 
 import hpdist
@@ -35,6 +35,16 @@ import hpdist
 assert abs(hpdist.open_result("case.h5").sample([[5, 2, 1]])["value"][0] - 5) < 1e-4
 """
     script(text)
+
+
+def test_an_assemblys_places_and_names():
+    parts = {
+        name: (block([0, 0, 0], [10, 4, 2]), [x, 0, 0])
+        for name, x in (("steel", 0), ("copper", 10))
+    }
+    write_assembly("bars.STP", parts)
+    run_case(write_case(BARS.replace("solid2", "copper")))
+    assert summary("case.h5")["probes"]["end"]["value"] == pytest.approx(12.5, rel=1e-5)
 
 
 def test_faces_of_a_step_file():

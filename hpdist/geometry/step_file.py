@@ -1,6 +1,7 @@
 """Reading a STEP file and faceting its solids, through Open CASCADE."""
 
 import contextlib
+import itertools
 import os
 import re
 import sys
@@ -120,8 +121,10 @@ def _names(transfer: Any, shape: Any, solid: Any) -> list[str]:
             found = _names(transfer, parts.Value(), solid)
             break
         parts.Next()
-    for mode in (1, -1):
-        entity = transfer.EntityFromShapeResult(shape.Located(occ.TopLoc_Location()), mode)
+    for own, mode in itertools.product((shape.Located(occ.TopLoc_Location()), shape), (1, -1)):
+        entity = transfer.EntityFromShapeResult(own, mode)
+        if hasattr(entity, "RelatedProductDefinition"):  # a part's place in an assembly
+            entity = entity.RelatedProductDefinition()
         with contextlib.suppress(AttributeError):
             named = entity.Formation().OfProduct() if hasattr(entity, "Formation") else entity
             found.append(named.Name().ToCString().strip())

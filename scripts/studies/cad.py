@@ -7,10 +7,16 @@ from typing import Any
 
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder
-from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Trsf, gp_Vec
 from OCP.Interface import Interface_Static
 from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
+from OCP.STEPCAFControl import STEPCAFControl_Writer
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Controller, STEPControl_Writer
+from OCP.TCollection import TCollection_ExtendedString
+from OCP.TDataStd import TDataStd_Name
+from OCP.TDocStd import TDocStd_Document
+from OCP.TopLoc import TopLoc_Location
+from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
 Vector = Sequence[float]
 
@@ -45,6 +51,22 @@ def write_step(path: str | Path, shapes: Sequence[Any], unit: str = "MM") -> Non
     writer = STEPControl_Writer()
     for shape in shapes:
         writer.Transfer(shape, STEPControl_AsIs)
+    writer.Write(str(path))
+
+
+def write_assembly(path: str | Path, parts: dict[str, tuple[Any, Vector]]) -> None:
+    """Named parts, each moved by its vector."""
+    document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
+    tool = XCAFDoc_DocumentTool.ShapeTool_s(document.Main())
+    whole = tool.NewShape()
+    for name, (shape, shift) in parts.items():
+        label, move = tool.AddShape(shape, False), gp_Trsf()
+        TDataStd_Name.Set_s(label, TCollection_ExtendedString(name))
+        move.SetTranslation(gp_Vec(*shift))
+        tool.AddComponent(whole, label, TopLoc_Location(move))
+    tool.UpdateAssemblies()
+    writer = STEPCAFControl_Writer()
+    writer.Transfer(document)
     writer.Write(str(path))
 
 
