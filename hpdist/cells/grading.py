@@ -23,9 +23,9 @@ _BLEND_RADII = 0.1
 _TOGETHER = 0.4
 # Lengths are alike if the shorter is this share of the longer.
 _ALIKE = 0.7
-# Creases are parallel if one direction has this share of their squared tangents; and they are
-# along an axis if their cosine with it is above this.
-_PARALLEL, _ALONG = 0.9, np.cos(np.radians(8.0))
+# Creases are parallel if one direction has this share of their squared tangents, as on a quarter
+# circle, which is then cut into sectors. They are along an axis if their cosine is above this.
+_PARALLEL, _ALONG = 0.78, np.cos(np.radians(8.0))
 
 
 def rough_creases(body: Body, cell: Cell) -> Array:

@@ -86,13 +86,16 @@ class Refiner:
         pieces, order = [cell], cell.order
         if factors[2] > 1 and hides_stress(body, cell):
             decay = 1.0  # its coefficients say nothing of what it cannot see
+        # Along a fillet the stress changes slowly, so cuts that follow it can be few.
+        along = factors[2] > 1 and d == 3 and len(cell.creases) and not rough
+        turned = aligned(body, cell, np.arange(len(cell.creases))) if along else cell
         if rough and decay > _ROUGH_DECAY:
             rounds = int(np.ceil(np.log(excess) / np.log(_GAIN_PER_ROUND[d])))
             pieces = self._graded(cell, bends, min(rounds, _MOST_ROUNDS[d]))
-        elif factors[2] > 1 and (blending := toward_blends(body, cell)):
-            pieces = cut_all(body, cell, (self._halvings(cell, bends, 1.0) | blending).values())
+        elif factors[2] > 1 and (blending := toward_blends(body, turned)):
+            pieces = cut_all(body, turned, (self._halvings(turned, bends, 1.0) | blending).values())
         elif decay > _SMOOTH or not len(enough):
-            pieces = cut_all(body, cell, self._halvings(cell, bends, excess).values())
+            pieces = cut_all(body, turned, self._halvings(turned, bends, excess).values())
             if decay < _SMOOTH and len(higher) and excess > _BOTH:
                 order = int(higher[0])
         if len(pieces) > 1:

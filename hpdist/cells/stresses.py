@@ -34,6 +34,9 @@ _ERROR_SHARE = 1.25
 # A fillet or a hole that a cell is too wide to show may have this many times the cell's stress,
 # and more in a wider cell, as a notch has.
 _CONCENTRATION = 3.0
+# A polynomial errs most at its ends. Within this share of a cell's width of a cut, a stress counts
+# toward the peak only by what it surely is.
+_RIM = 0.06
 # A probe within this share of the zone lies on the singular edge.
 _ON_EDGE = 0.005
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
@@ -41,8 +44,8 @@ _BELOW_PEAK = 0.3
 # So many cells, with at least this share of the largest error, draw refinement to their neighbours.
 _TARGETS, _LEAST_TARGET = 256, 0.25
 # A neighbour's error halves over this many parts of a cell's width. It counts if the neighbour has
-# so many times the volume, and explains the cell's own error if it is so many times that.
-_FADING, _COARSER, _EXPLAINING = 3.0, 2.1, 1.0
+# so many times the volume.
+_FADING, _COARSER = 3.0, 2.1
 # A crumb fills under this share of its box, has under this share of a neighbour's volume, and is
 # under this many radii of its fillet wide.
 _CRUMB_FILL, _CRUMB_SHARE, _CRUMB_RADII = 0.55, 0.05, 0.3
@@ -92,7 +95,8 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
     nearly = np.zeros(len(read))
     for index, cell in enumerate(layout.cells):
         spots, (sizes, errors), kept = points[index], read[index], counted[index]
-        typical = float(np.sqrt(np.mean(errors[kept] ** 2))) if kept.any() else 0.0
+        inner = kept & ~_beside_cuts(layout, index, spots)
+        typical = float(np.sqrt(np.mean(errors[inner] ** 2))) if inner.any() else 0.0
         if highest[index] > 0.8 * rough and len(cell.outer):
             more = finer_points(body, cell)
             spots = np.vstack([spots, more])
@@ -102,6 +106,9 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
             )
         if kept.any():
             sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
+            rim = _beside_cuts(layout, index, spots)
+            if not rim.all():
+                sizes, errors = sizes - rim * errors, errors * ~rim
             top = int(sizes.argmax())
             nearly[index] = (_BELOW_PEAK * sizes + errors).max()
             best = max(best, (float(sizes[top]), spots[top].tolist(), ripple(body, cell)))
@@ -181,6 +188,16 @@ def _is_crumb(layout: Layout, index: int) -> bool:
     return chip and cell.across < _CRUMB_RADII * fillet_radius(layout.body, cell)
 
 
+def _beside_cuts(layout: Layout, index: int, points: Array) -> Array:
+    """Whether points lie in the rim along the faces where the cell was cut from its neighbours."""
+    frame, rim = layout.cells[index].frame, np.zeros(len(points), bool)
+    for face, _ in layout.links[index]:
+        if face.bent is None:
+            gaps = np.abs((points - face.points[0]) @ face.normal)
+            rim |= gaps < _RIM * frame.widths(face.normal)
+    return rim
+
+
 def _away(layout: Layout, cell: Cell, singular: Array, points: Array) -> Array:
     """Whether points lie outside the singular zones. Those shrink to a nearby fillet's size."""
     body = layout.body
@@ -229,13 +246,12 @@ def _probes(
 def _spread(layout: Layout, errors: Array, points: list[Array], misses: list[Array]) -> Array:
     """Share the errors with the cells beside those that have the largest. Collective.
 
-    A coarse cell's error reaches as far into a small neighbour as that is wide. Where it explains
-    the neighbour's own, the coarse cell alone is refined.
+    A coarse cell's error reaches as far into a small neighbour as that is wide.
     """
     team, d = layout.team, layout.body.dimension
     frames = [cell.frame for cell in layout.cells]
     worst = np.argsort(-errors, kind="stable")[:_TARGETS]
-    own = [(errors[i], layout.cells[i].key, layout.cells[i].solid.volume, frames[i]) for i in worst]
+    own = [(errors[i], layout.cells[i].solid.volume, frames[i]) for i in worst]
     targets = sorted(
         (target for theirs in team.gather(own) for target in theirs), key=lambda t: -t[0]
     )
@@ -244,20 +260,14 @@ def _spread(layout: Layout, errors: Array, points: list[Array], misses: list[Arr
         1.001 * targets[_TARGETS][0] if len(targets) > _TARGETS else 0,
     )
     targets = [target for target in targets if target[0] > least]
-    found, explained = np.zeros(len(errors)), np.zeros(len(targets))
+    found = errors.copy()
     volumes = np.array([cell.solid.volume for cell in layout.cells])
     bounds = np.array([frame.bounds() for frame in frames]).reshape(-1, 2, d)
-    for number, (error, _, volume, frame) in enumerate(targets):
+    for error, volume, frame in targets:
         (low, high), width = frame.bounds(), volume ** (1 / d)
         near = ((bounds[:, 0] < high + width) & (bounds[:, 1] > low - width)).all(axis=1)
         for index in np.flatnonzero(near & (volumes > _COARSER * volume)).tolist():
             gaps = length(np.maximum(np.abs(frame.local(points[index])) - 1, 0) * frame.half)
             reaching = float((misses[index] / (1 + (_FADING * gaps / width) ** 2)).max())
             found[index] = max(found[index], min(reaching, error))
-            explained[number] = max(explained[number], reaching)
-    spared = {
-        t[1]
-        for t, other in zip(targets, team.max(explained), strict=True)
-        if other > _EXPLAINING * t[0]
-    }
-    return np.where([cell.key in spared for cell in layout.cells], 0.0, np.maximum(errors, found))
+    return found

@@ -31,10 +31,11 @@ def facet_angle(
 ) -> float:
     """Chords that turn by θ lie θ²/12 of the radius inside their arc on average.
 
-    The stress ripples by about θ from one to the next, which only 2D can afford to smooth out.
+    The stress ripples by about θ from one to the next. Only 2D can afford to make that negligible;
+    in 3D the facets are kept far smaller than the cells, which then do not see it.
     """
-    stress = stress_tolerance or 1.0
-    finest = min(tolerance, stress / 4, stress**2 / 4 if dimension == 2 else 1.0)
+    stress = stress_tolerance or np.inf
+    finest = min(tolerance, stress**2 / 4 if dimension == 2 else stress / 16)
     return min(float(np.sqrt(finest)), COARSEST_ANGLE)
 
 
