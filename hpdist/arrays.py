@@ -56,3 +56,11 @@ def chunks(total: int, size: int) -> Iterator[slice]:
 def format_point(point: Array) -> str:
     """A point as messages show it."""
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
+
+
+def alike(rows: Array, *columns: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Each combination of small whole numbers that the columns hold at `rows`, with its rows."""
+    shape = [int(column.max(initial=0)) + 1 for column in columns]
+    kinds = np.ravel_multi_index([column[rows] for column in columns], shape)
+    for kind in np.unique(kinds):
+        yield tuple(map(int, np.unravel_index(kind, shape))), rows[kinds == kind]

@@ -12,6 +12,7 @@ _MOVES = {
     "hpdist.rbffd.kdtree": "hpdist.spatial.kdtree",
     "hpdist.rbffd.neighbors": "hpdist.spatial.neighbors",
     "hpdist.rbffd.sight": "hpdist.spatial.sight",
+    "hpdist.rbffd.simd": "hpdist.simd",
     "hpdist.run.budget": "hpdist.collocation.budget",
     "hpdist.run.passes": "hpdist.collocation.passes",
     "hpdist.survey.inspection": "hpdist.collocation.inspection",

@@ -75,7 +75,7 @@ def test_short_memory_chooses_a_leaner_rung_unless_the_user_has_chosen():
     size = Size(3, 3, 2e6, 1.6e8, 2, 100.0, fluxes=True)
     free, chosen = Ladder("", None, 100), Ladder("", "multilevel", 100)
     assert free.available(size)[0].name == "multilevel-gmres"
-    assert [rung.name for rung in free.available(size, size.matrix_bytes * 1.4)] == [
+    assert [rung.name for rung in free.available(size, size.matrix_bytes * 2.4)] == [
         "multilevel-lean"
     ]
     assert chosen.available(size, 0.0)[0].name == "multilevel"

@@ -1,17 +1,21 @@
 """Each rank's rows of the linear system."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks, format_point, length
+from hpdist.arrays import Array, alike, chunks, format_point, length
+from hpdist.case.settings import MAX_ORDER
 from hpdist.collocation.levels import Levels
 from hpdist.collocation.nodes.cloud import Cloud
 from hpdist.collocation.nodes.records import row_sizes, sites
 from hpdist.errors import HpdistError, SolverError
 from hpdist.jit import kernel
-from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.compact import CompactMatrix
+from hpdist.linalg.matrix import BlockMatrix, Matrix
 from hpdist.linalg.rungs import LOW_WIDENING
+from hpdist.parallel.polling import polled
 from hpdist.physics.problem import Collocation, Problem
 from hpdist.progress import Stopwatch
 from hpdist.rbffd.weights import unchecked_weights
@@ -50,6 +54,15 @@ def _combine(coefficients: Array, weights: Array, stencils: Array) -> Array:
     return blocks
 
 
+class _Batch(NamedTuple):
+    """Some nodes whose stencils are of one kind."""
+
+    members: Array
+    size: int
+    order: int
+    spline: int
+
+
 class Assembler:
     """Builds the system's matrix, or the sparser one of a lower order for preconditioning."""
 
@@ -62,8 +75,12 @@ class Assembler:
         self.right = np.zeros((cloud.owned, problem.components))
 
     def matrix(
-        self, order: int | None = None, scalar: bool = False, coarsened: bool = False
-    ) -> BlockMatrix:
+        self,
+        order: int | None = None,
+        scalar: bool = False,
+        coarsened: bool = False,
+        compact: bool = False,
+    ) -> Matrix:
         """At the nodes' own orders, or at no more than `order`. Also fills `right`. Collective.
 
         A `coarsened` matrix comes with its coarse space.
@@ -71,29 +88,29 @@ class Assembler:
         cloud = self.cloud
         with self.watch.phase("solve"):
             levels = Levels(self.problem, cloud) if coarsened else None
-        orders = np.minimum(cloud.nodes["order"], order or np.iinfo(np.int32).max)
-        sizes = row_sizes(cloud.nodes, orders)
-        if order is not None:
-            wider = np.minimum((LOW_WIDENING * sizes).astype(int), len(cloud.points))
-            sizes = np.where(orders < cloud.nodes["order"], wider, sizes)
-        splines = np.broadcast_to(self.phs if order is None else 3, len(orders))
-        kinds = np.where(self.pinned, 0, 64 * (64 * sizes + orders) + splines)
-        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds[kinds > 0])]
-        local, remote = np.ones(len(orders), np.int64), np.zeros(len(orders), np.int64)
-        with self.watch.phase("neighbors"):
-            stencils = [self._stencils(members, sizes[members[0]]) for members in groups]
-        for members, neighbors in zip(groups, stencils, strict=True):
-            remote[members] = (neighbors >= cloud.owned).sum(axis=1)
-            local[members] = neighbors.shape[1] - remote[members]
-        block = self.problem.components
-        matrix = BlockMatrix(cloud.team, block, local[cloud.parents], remote[cloud.parents], scalar)
+        widths, batches = self._batches(order)
+        stencils: list[Array] = []
+        if compact:
+            matrix: Matrix = CompactMatrix(cloud.team, widths[cloud.parents], order is None)
+        else:  # PETSc must know beforehand how many of a row's columns are other ranks'
+            stencils = polled(
+                cloud.team, self.watch, len(batches), lambda i: self._stencils(batches[i])
+            )
+            remote = np.zeros_like(widths)
+            for batch, neighbors in zip(batches, stencils, strict=True):
+                remote[batch.members] = (neighbors >= cloud.owned).sum(axis=1)
+            counts = (widths - remote)[cloud.parents], remote[cloud.parents]
+            matrix = BlockMatrix(cloud.team, self.problem.components, *counts, scalar)
+
+        def insert(index: int) -> None:
+            batch = batches[index]
+            neighbors = stencils[index] if stencils else self._stencils(batch)
+            self._insert(matrix, levels, batch, neighbors)
+
         try:
             with cloud.team.agreeing():
                 self._insert_pinned(matrix)
-                for members, neighbors in zip(groups, stencils, strict=True):
-                    basis = (int(orders[members[0]]), int(splines[members[0]]))
-                    for part, rows in collocations(self.problem, cloud, members):
-                        self._insert(matrix, levels, members[part], neighbors[part], rows, basis)
+            polled(cloud.team, self.watch, len(batches), insert)
         except HpdistError:  # raised on all ranks, so that all can join in
             matrix.destroy()
             raise
@@ -102,10 +119,27 @@ class Assembler:
             matrix.coarse = levels and levels.finish()
         return matrix
 
-    def _stencils(self, members: Array, size: int) -> Array:
+    def _batches(self, order: int | None) -> tuple[Array, list[_Batch]]:
+        """Each node's stencil size, and the nodes that are not pinned."""
+        nodes = self.cloud.nodes
+        orders = np.minimum(nodes["order"], order or MAX_ORDER)
+        sizes = row_sizes(nodes, orders)
+        if order is not None:
+            wider = np.minimum((LOW_WIDENING * sizes).astype(int), len(self.cloud.points))
+            sizes = np.where(orders < nodes["order"], wider, sizes)
+        splines = np.broadcast_to(self.phs if order is None else 3, len(orders))
+        batches = [
+            _Batch(members[part], *kind)
+            for kind, members in alike(np.flatnonzero(~self.pinned), sizes, orders, splines)
+            for part in chunks(len(members), _COLLOCATION_CHUNK)
+        ]
+        return np.where(self.pinned, 1, sizes), batches
+
+    def _stencils(self, batch: _Batch) -> Array:
         """In ascending local numbers, so that each row reaches PETSc nearly sorted."""
-        cloud = self.cloud
-        neighbors = cloud.stencils(cloud.nodes["point"][members], size)
+        cloud, members = self.cloud, batch.members
+        with self.watch.phase("neighbors"):
+            neighbors = cloud.stencils(cloud.nodes["point"][members], batch.size)
         # Beside far finer nodes a stencil may miss its fictitious node, which is its diagonal.
         doubled = np.flatnonzero(cloud.doubled[members])
         outer = cloud.rows[members[doubled]] + 1
@@ -115,7 +149,7 @@ class Assembler:
         neighbors.sort(axis=1)
         return neighbors
 
-    def _insert_pinned(self, matrix: BlockMatrix) -> None:
+    def _insert_pinned(self, matrix: Matrix) -> None:
         members = np.flatnonzero(self.pinned)
         nodes, rows = np.take(self.cloud.nodes, members), self.cloud.rows[members]
         self.right[rows] = self.problem.prescribe(sites(nodes), nodes["condition"]).values
@@ -123,15 +157,11 @@ class Assembler:
         matrix.insert(self.first + rows, self.first + rows[:, None], identities)
 
     def _insert(
-        self,
-        matrix: BlockMatrix,
-        levels: Levels | None,
-        members: Array,
-        neighbors: Array,
-        collocation: Collocation,
-        basis: tuple[int, int],
+        self, matrix: Matrix, levels: Levels | None, batch: _Batch, neighbors: Array
     ) -> None:
-        cloud, (own, fictitious, _, _) = self.cloud, collocation
+        cloud, members = self.cloud, batch.members
+        ((_, collocation),) = collocations(self.problem, cloud, members)
+        own, fictitious = collocation.own, collocation.fictitious
         rows, doubled = cloud.rows[members], np.flatnonzero(cloud.doubled[members])
         self.right[rows], self.right[rows[doubled] + 1] = own.right, fictitious.right
         if levels:
@@ -143,8 +173,10 @@ class Assembler:
             used = np.flatnonzero(coefficients.any(axis=(0, 2, 3)))
             derivatives = tuple(self.problem.derivatives[k] for k in used)
             centers = cloud.points[rows[part]]
-            weights = unchecked_weights(cloud.points, centers, neighbors[part], derivatives, *basis)
-            refuse_singular(weights[0, :, 0], centers[:, : cloud.dimension], basis[0])
+            weights = unchecked_weights(
+                cloud.points, centers, neighbors[part], derivatives, batch.order, batch.spline
+            )
+            refuse_singular(weights[0, :, 0], centers[:, : cloud.dimension], batch.order)
             own_rows = np.concatenate([rows[part], rows[doubled[extra]] + 1])
             coefficients = np.ascontiguousarray(coefficients[:, used])
             blocks = _combine(coefficients, weights, stencils - part.start)

@@ -48,26 +48,31 @@ class Budget:
             [rows.sum(), (rows * widths).sum(), len(nodes), outer]
         )
         thickness = 1.5 * problem.dimension * count / max(outer, 1)
+        return self._size(total, entries, thickness)
+
+    def _size(self, rows: float, entries: float, thickness: float) -> Size:
+        problem, fluxes = self._case.problem, self._strategy.fluxes
         d, block = problem.dimension, problem.components
-        return Size(d, block, total, entries, self._team.size, thickness, self._strategy.fluxes)
+        # Those of Navier's operator are, where the moduli are constant; a traction's are not.
+        symmetric = block == 3 and not fluxes and bool(problem.energy and problem.energy.uniform)
+        return Size(d, block, rows, entries, self._team.size, thickness, fluxes, symmetric)
 
     def bytes_for(self, size: Size, room: float = np.inf) -> float:
         """The predicted peak of a pass, beyond what is in use, on the rung that `room` allows."""
-        fixed = size.matrix_bytes + _BYTES_PER_NODE * size.rows
+        fixed = _BYTES_PER_NODE * size.rows
         return fixed + self._ladder.available(size, room - fixed)[0].bytes_needed(size)
 
     def solver_room(self, size: Size) -> float:
-        """The bytes left for a preconditioner. Raises `LimitReached` if the pass does not fit."""
+        """The bytes left for the solver. Raises `LimitReached` if the pass does not fit."""
         room = self.room()
         if (needed := self.bytes_for(size, room)) > room:
             raise LimitReached(_too_big(size.rows, needed, room))
-        return room - size.matrix_bytes - _BYTES_PER_NODE * size.rows
+        return room - _BYTES_PER_NODE * size.rows
 
     def _uniform(self, count: float, width: float, slimness: float = 1.0) -> Size:
         """A system of `count` rows of one width, in a body that much thinner than a cube."""
-        d, block = self._case.problem.dimension, self._case.problem.components
-        thickness, fluxes = slimness * count ** (1 / d), self._strategy.fluxes
-        return Size(d, block, count, count * width, self._team.size, thickness, fluxes)
+        thickness = slimness * count ** (1 / self._case.problem.dimension)
+        return self._size(count, count * width, thickness)
 
     def next_limit(self, previous: Solution, history: History) -> tuple[float, str]:
         """The most nodes that the next pass may have, and what sets that limit, in words."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks
+from hpdist.arrays import Array, alike, chunks
 from hpdist.collocation.nodes.cloud import Cloud
 from hpdist.rbffd.basis import Derivative, stencil_size
 from hpdist.rbffd.interpolate import interpolate
@@ -27,9 +27,8 @@ def differentiate(
     labels, centers, orders = stencils
     result = np.empty((len(targets), len(derivatives), values.shape[1]))
     values = np.ascontiguousarray(values)
-    kinds = 64 * orders + phs
-    for kind in np.unique(kinds).tolist():
-        members, (order, spline) = np.flatnonzero(kinds == kind), divmod(kind, 64)
+    splines = np.broadcast_to(phs, len(orders))
+    for (order, spline), members in alike(np.arange(len(orders)), orders, splines):
         members = members[np.argsort(labels[members], kind="stable")]
         starts = np.append(np.flatnonzero(np.diff(labels[members], prepend=-1)), len(members))
         size = min(int(widening * stencil_size(order, cloud.dimension)), len(cloud.points))

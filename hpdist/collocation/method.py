@@ -21,6 +21,7 @@ from hpdist.linalg.ladder import Ladder
 from hpdist.method import Method, Preview, Verdict
 from hpdist.parallel.team import Team
 from hpdist.physics.conditions import Boundary
+from hpdist.physics.elasticity import Elasticity
 from hpdist.physics.poisson import Poisson
 from hpdist.progress import Stopwatch
 from hpdist.spatial.kdtree import build_tree, in_balls
@@ -111,7 +112,15 @@ class Collocation(Method[Solution, NodesPass]):
         in_balls(build_tree(np.zeros((1, 2))), np.zeros((1, 2)), np.ones(1))
         source = Poisson(source="exp(-40 * (x^2 + y^2))")
         settings = Adapt(tolerance=1e-9, max_passes=1), Discretization(method="collocation")
-        return [Case(Ball([0, 0], 1), source, [Boundary(value=0)], *settings)]
+        solid, held = (
+            Elasticity(young=1, poisson=0.3, body_force=[0, 0, 1]),
+            [Boundary(displacement=[0, 0, 0])],
+        )
+        once = Adapt(strategy="none"), Discretization(spacing=0.2, order=2)
+        return [
+            Case(Ball([0, 0], 1), source, [Boundary(value=0)], *settings),
+            Case(Ball([0, 0, 0], 1), solid, held, *once),
+        ]
 
 
 METHOD = Collocation

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from hpdist.errors import Interrupted
-from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.compact import CompactMatrix
+from hpdist.linalg.incomplete import IncompleteLU
+from hpdist.linalg.matrix import Matrix
 from hpdist.linalg.multilevel import CoarseSpace, Multilevel
 from hpdist.linalg.petsc import PETSc, using_options
 from hpdist.progress import Stopwatch
@@ -22,12 +24,12 @@ class Krylov:
 
     def __init__(
         self,
-        matrix: BlockMatrix,
-        approximation: BlockMatrix,
+        matrix: Matrix,
+        approximation: Matrix,
         options: dict[str, str],
         watch: Stopwatch,
     ) -> None:
-        self._matrix, self._options, self._watch = matrix.petsc, options, watch
+        self._matrix, self._options, self._watch = matrix, options, watch
         self._approximation = approximation.petsc
         # SuperLU_DIST cannot factor blocks.
         self._copied = (
@@ -39,6 +41,9 @@ class Krylov:
         self.failure = ""
         self._ksp = PETSc.KSP().create(matrix.petsc.comm)
         self._ksp.setOperators(matrix.petsc, self._approximation)
+        if isinstance(approximation, CompactMatrix):
+            self._ksp.pc.setType("python")
+            self._ksp.pc.setPythonContext(IncompleteLU(approximation))
         self._levels: Multilevel | None = None
 
     def configure(self, space: CoarseSpace | None = None) -> None:
@@ -49,7 +54,7 @@ class Krylov:
                 self._levels = Multilevel(self._ksp.getPC(), self._approximation, space)
                 shell = self._levels.shell()
                 self._ksp.setPC(shell)
-                self._ksp.setOperators(self._matrix, self._approximation)
+                self._ksp.setOperators(self._matrix.petsc, self._approximation)
                 shell.destroy()
 
     @contextlib.contextmanager
@@ -70,7 +75,7 @@ class Krylov:
         try:
             start = self.iterations
             for attempt in range(_RESTARTS + 1):
-                self._matrix.mult(solution, residual)
+                self._matrix.multiply(solution, residual)
                 residual.aypx(-1.0, right)
                 norm, floor = residual.norm(), _ROUND_OFF * solution.norm()
                 # The recurrence's residual drifts from the true one; a little of that is harmless.
@@ -86,7 +91,8 @@ class Krylov:
                 left = limit - (self.iterations - start)
                 if attempt == _RESTARTS or left <= 0 or not math.isfinite(norm):
                     return False
-                self._iterate(residual, step, max(max(target, floor) / norm, 1e-12), left, hasty)
+                reduction = max(max(target, floor) / norm, self._matrix.least_reduction)
+                self._iterate(residual, step, reduction, left, hasty)
                 solution.axpy(1.0, step)
             return False
         finally:

@@ -9,15 +9,17 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import HpdistError, InputError, SolverError
+from hpdist.linalg.compact import CompactMatrix
 from hpdist.linalg.krylov import Krylov
-from hpdist.linalg.matrix import BlockMatrix
+from hpdist.linalg.matrix import Matrix
 from hpdist.linalg.petsc import PETSc, ambient_options, parse_options, start_logging
-from hpdist.linalg.rungs import LOW_ORDER, Rung, Size, ladder
+from hpdist.linalg.rungs import COMPACT, LOW_ORDER, Rung, Size, ladder
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 
 _BLOCK_PRECONDITIONERS = ("asm", "bjacobi", "ilu", "lu", "jacobi", "pbjacobi", "sor", "none")
 _RIGHT_SIDED = ("bcgs", "bcgsl", "gmres", "fgmres", "lgmres", "dgmres", "tfqmr", "cgs", "gcr")
+_HARMLESS_OPTIONS = {"log_view", "no_signal_handler"}
 _PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT = 86, 62
 _STRAGGLERS_SECONDS = 10.0
 
@@ -48,6 +50,9 @@ class Ladder:
         # A preconditioner of the user's own is of the matrix itself, where memory allows.
         own = "pc_type" in self.options and not size.large
         first, *rest = ladder(size, self.preset or ("multilevel" if own else None))
+        # Options reach PETSc's own matrices and preconditioners alone.
+        if size.symmetric and not self.preset and self.options.keys() <= _HARMLESS_OPTIONS:
+            return [COMPACT, first, *rest]
         if {"ksp_type", "pc_type"} & self.options.keys():
             rest.insert(0, first)
             scalar = self.options.get("pc_type", "asm") not in _BLOCK_PRECONDITIONERS
@@ -91,7 +96,7 @@ class LinearSystem:
         self,
         team: Team,
         settings: Ladder,
-        assemble: Callable[..., BlockMatrix],
+        assemble: Callable[..., Matrix],
         size: Size,
         room: float,
         watch: Stopwatch,
@@ -102,9 +107,12 @@ class LinearSystem:
         self._skipped = len(settings.available(size)) - len(self._left)
         self._failures: list[str] = []
         self._krylov: Krylov | None = None
-        self._low: BlockMatrix | None = None
-        own = not self.rung.low_order
-        self._matrix = assemble(None, self.rung.scalar and own, self.rung.multilevel and own)
+        self._low: Matrix | None = None
+        self._matrix = self._own_matrix()
+
+    def _own_matrix(self) -> Matrix:
+        rung, own = self.rung, not self.rung.low_order
+        return self._assemble(None, rung.scalar and own, rung.multilevel and own, rung.compact)
 
     @property
     def rung(self) -> Rung:
@@ -140,7 +148,7 @@ class LinearSystem:
     def residual_norm(self, right: Array, guess: Array) -> float:
         """‖right − A · guess‖."""
         with self._vectors(guess, right) as vectors:
-            self._matrix.petsc.mult(*vectors)
+            self._matrix.multiply(*vectors)
             return self._team.norm(right.reshape(-1) - vectors[1].array)
 
     def solve(self, right: Array, guess: Array, target: float) -> tuple[Array, int]:
@@ -177,15 +185,16 @@ class LinearSystem:
         if not self._team.all_arrive(_STRAGGLERS_SECONDS):
             raise RuntimeError(f"PETSc failed: {_last_words(error)}") from error
 
-    def _approximation(self) -> BlockMatrix:
+    def _approximation(self) -> Matrix:
         """The matrix that this rung preconditions with."""
         rung = self.rung
         with self._watch.phase("solve", absorbing=True):
-            if rung.low_order:
-                self._low = self._assemble(LOW_ORDER, rung.scalar, rung.multilevel)
-            elif rung.multilevel and self._matrix.coarse is None:
+            lacking = rung.multilevel and not rung.low_order and self._matrix.coarse is None
+            if lacking or isinstance(self._matrix, CompactMatrix) != rung.compact:
                 self._matrix.destroy()
-                self._matrix = self._assemble(None, False, True)
+                self._matrix = self._own_matrix()
+            if rung.low_order:
+                self._low = self._assemble(LOW_ORDER, rung.scalar, rung.multilevel, rung.compact)
         return self._low or self._matrix
 
     def _try_rung(self, right: object, solution: object, target: float) -> int | None:

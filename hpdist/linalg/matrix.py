@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.linalg.compact import CompactMatrix
 from hpdist.linalg.indices import refuse_overflow
 from hpdist.linalg.petsc import PETSc
 from hpdist.parallel.team import Team
@@ -12,6 +13,9 @@ from hpdist.parallel.team import Team
 
 class BlockMatrix:
     """Each rank holds consecutive rows of `block` × `block` entries. Call `destroy` when done."""
+
+    # The most that one run of iterations should lower the residual by, before it is found anew.
+    least_reduction = 1e-12
 
     def __init__(self, team: Team, block: int, local: Array, remote: Array, scalar: bool) -> None:
         """`local` and `remote` count each row's blocks in this rank's columns and in others'.
@@ -62,8 +66,15 @@ class BlockMatrix:
         """Collective, after the last `insert`."""
         self.petsc.assemble()
 
+    def multiply(self, vector: Any, result: Any) -> None:
+        """Collective."""
+        self.petsc.mult(vector, result)
+
     def destroy(self) -> None:
         """Collective. Garbage collection would do it out of step across ranks."""
         self.petsc.destroy()
         if self.coarse is not None:
             self.coarse.destroy()
+
+
+Matrix = BlockMatrix | CompactMatrix

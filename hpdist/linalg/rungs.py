@@ -9,6 +9,8 @@ LOW_ORDER = 2
 LOW_WIDENING = 1.3
 # Past this many bytes of matrix per rank, the first rung is chosen to save memory.
 LEAN_ABOVE = 6e8
+# A compact block's bytes over PETSc's.
+_COMPACT_SHARE = 40 / 76
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Size:
     ranks: int
     thickness: float  # of the body, in nodes
     fluxes: bool = True  # whether any node has a flux or traction condition
+    symmetric: bool = False  # whether every block is a symmetric 3 × 3 one
 
     @property
     def matrix_bytes(self) -> float:
@@ -60,6 +63,7 @@ class Rung:
     factors: bool = False  # whether it also holds a complete LU
     scalar: bool = False  # whether it needs entries stored one by one
     multilevel: bool = False  # whether a coarse space corrects it
+    compact: bool = False  # whether the matrices are `CompactMatrix`es
 
     def patience(self, size: Size) -> int:
         """The iterations after which the next rung is the better bet."""
@@ -68,9 +72,10 @@ class Rung:
         return max(size.patience, 600) if self.factors or self.name == "fill" else size.patience
 
     def bytes_needed(self, size: Size) -> float:
-        """Beyond the system's own matrix, on all ranks."""
+        """With the system's own matrix, on all ranks."""
         share = size.low_share if self.low_order else 1.0
-        total = (self.copies + self.low_order) * share * size.matrix_bytes
+        total = (1 + (self.copies + self.low_order) * share) * size.matrix_bytes
+        total *= _COMPACT_SHARE if self.compact else 1.0
         total += 8 * size.rows * size.block * (210 if "gmres" in self.options else 16)
         if size.block > 1 and size.ranks > 1 and "-pc_type asm" in self.options:
             total += 4 * size.rows * size.ranks  # to find its overlap, each rank lists every row
@@ -79,6 +84,17 @@ class Rung:
             fill = 16 * width if size.dimension == 2 else 6 * size.thickness * width ** (2 / 3)
             total += 12 * size.block**2 * size.rows * fill
         return total
+
+
+COMPACT = Rung(
+    "multilevel-compact",
+    "BiCGSTAB with multilevel ASM/ILU(0) of the low-order matrix, in single precision",
+    "-ksp_type bcgs",
+    low_order=True,
+    copies=1.3,
+    multilevel=True,
+    compact=True,
+)
 
 
 def _complete_lu() -> str:

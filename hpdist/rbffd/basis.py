@@ -9,7 +9,7 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.jit import step
-from hpdist.rbffd.simd import Vector, add_product, load, logarithm, root, splat, store
+from hpdist.simd import Vector, add_product, load, logarithm, root, splat, store
 
 Derivative = tuple[int, ...]
 

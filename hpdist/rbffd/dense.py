@@ -5,7 +5,7 @@ Strides may be negative, which turns a backward substitution into a forward one.
 """
 
 from hpdist.jit import step
-from hpdist.rbffd.simd import (
+from hpdist.simd import (
     LANES,
     Vector,
     get,

@@ -11,7 +11,6 @@ from hpdist.jit import kernel, step
 from hpdist.rbffd import basis
 from hpdist.rbffd.basis import Derivative, write_monomials, write_spline_derivatives
 from hpdist.rbffd.dense import PANEL, substitute, subtract_product
-from hpdist.rbffd.simd import LANES, first_slot, get, load, put, splat, store, workspace
 from hpdist.rbffd.system import (
     System,
     blocks,
@@ -22,6 +21,7 @@ from hpdist.rbffd.system import (
     place_in_stencil,
     solve_null_space,
 )
+from hpdist.simd import LANES, first_slot, get, load, put, splat, store, workspace
 
 
 @step

@@ -22,7 +22,7 @@ from hpdist.rbffd.dense import (
     substitute_transposed,
     subtract_product,
 )
-from hpdist.rbffd.simd import LANES, Vector, get, if_greater, load, put, root, splat, store
+from hpdist.simd import LANES, Vector, get, if_greater, load, put, root, splat, store
 
 # A stencil whose monomials leave a smaller pivot than this lies on an algebraic surface.
 SINGULAR_PIVOT = 1e-14

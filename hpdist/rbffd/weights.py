@@ -10,7 +10,6 @@ from hpdist.jit import kernel, step
 from hpdist.rbffd import basis
 from hpdist.rbffd.basis import Derivative, write_spline_derivatives
 from hpdist.rbffd.dense import PANEL, substitute, substitute_transposed, subtract_product
-from hpdist.rbffd.simd import LANES, first_slot, get, load, splat, store, workspace
 from hpdist.rbffd.system import (
     System,
     blocks,
@@ -21,6 +20,7 @@ from hpdist.rbffd.system import (
     place_in_stencil,
     solve_null_space,
 )
+from hpdist.simd import LANES, first_slot, get, load, splat, store, workspace
 
 
 @step

@@ -8,6 +8,7 @@ from studies.common import hardware
 BENCHMARKS = {
     "weights": ("weights", "main"),
     "accuracy": ("accuracy", "main"),
+    "parts": ("contest", "main"),
     "cells": ("cells", "unknowns"),
     "triangles": ("cells", "triangles"),
     **{name: ("faults", name) for name in ("kills", "sampling", "busy")},

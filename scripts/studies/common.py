@@ -57,7 +57,7 @@ def command(*words: Any, ranks: int = 1, **variables: str) -> tuple[float, str]:
 
 def run(case: str, *settings: str, ranks: int = 2) -> Run:
     """Solve a case with some `KEY=VALUE` settings."""
-    path = SCRATCH / f"{case}.h5"
+    path = SCRATCH / f"{Path(case).stem}.h5"
     overrides = [word for setting in settings for word in ("--set", setting)]
     seconds, output = command("run", case, "-o", path, "--force", *overrides, ranks=ranks)
     return Run(seconds, json.loads(command("info", path, "--json")[1]), path, output)

@@ -1,7 +1,7 @@
 """A vector of eight doubles for numba, which LLVM lowers to whatever the processor has.
 
-Kernels work on eight stencils at once, one per lane. Memory is addressed in *slots*: a slot is
-the address of a 64-byte aligned vector divided by 64, so a matrix is a slot and two strides.
+Stencils are worked on eight at a time, one per lane. Their memory is addressed in *slots*: a slot
+is the address of a 64-byte aligned vector divided by 64, so a matrix is a slot and two strides.
 """
 
 import operator
@@ -98,6 +98,24 @@ if_greater = _instruction(
     _vector(_vector, _vector, _vector, _vector),
     lambda b, x, y, yes, no: b.select(b.fcmp_ordered(">", x, y), yes, no),
 )
+
+
+lane = _instruction(_double(_vector, _slot), lambda b, x, index: b.extract_element(x, index))
+
+
+@intrinsic
+def widened(_: Any, array: Any, start: Any) -> Any:
+    """Eight consecutive numbers of a flat array of short floats or integers, as doubles."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        narrow = ir.VectorType(context.get_value_type(array.dtype), LANES).as_pointer()
+        numbers = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), narrow), align=2)
+        return (builder.fpext if array.dtype == types.float32 else builder.sitofp)(
+            numbers, _DOUBLES
+        )
+
+    return _vector(array, _slot), generate
 
 
 def _overload_operator(function: Callable[..., Any], name: str) -> None:
