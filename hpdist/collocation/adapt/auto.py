@@ -10,7 +10,7 @@ from hpdist.collocation.adapt.fields import (
     neighborhood_means,
 )
 from hpdist.collocation.adapt.model import GROW, SMOOTHING, ErrorModel
-from hpdist.collocation.adapt.plan import Planner
+from hpdist.collocation.adapt.plan import Bounds, Planner
 from hpdist.collocation.adapt.strategy import Strategy
 from hpdist.collocation.adapt.trust import SINGULAR_DECAY, calibrate, judge, lasting_estimate
 from hpdist.collocation.nodes.place import Sizing
@@ -23,14 +23,21 @@ from hpdist.method import Verdict
 # The margin spares a pass, and takes fewer nodes in 2D.
 _AIM = {2: 0.65, 3: 0.7}
 _GROWTH = 4
-# Within this many tolerances of the goal, coarsening undoes more than it saves.
+# In 3D, once the decay is below this, the model is good for a longer step, which spares a pass.
+_RESOLVED_DECAY, _LONG_GROWTH = 0.15, 6
+# Within this many tolerances of the goal, coarsening or a lower order undoes more than it saves.
 _NEAR = 10
-_SINGULAR = 0.45
-# Errors above this share of the largest stand out.
-_STANDING_OUT = 0.1
+# The decays ε(m)/ε(m − 2) that are believed, and those from a singular solution to a smooth one.
+_DECAYS, _SINGULAR_TO_SMOOTH = (0.005, 1.0), (0.7, 0.2)
+# Shares of the largest error: past the first a node may be singular; past the second, even inside.
+_NOTABLE, _STANDING_OUT = 0.03, 0.1
+# Past this decay and this share of the largest error, no order does better than 2.
+_HOPELESS_DECAY, _HOPELESS_SHARE = 0.45, 0.2
 # A residual counts at least this much, for the error that it causes on the spot.
 _OWN_INFLUENCE = 0.03
-# In 3D, one-sided stencils past order 4 are noisy, and pay only at tolerances below this.
+# In spacings, the depths to which 3D stencils of orders 6 and 8 are one-sided.
+_OUTER, _OUTER_AT_EIGHT = 3, 5
+# One-sided ones of order 6 are noisy, and pay only at tolerances below this. Of 8, they never do.
 _ONE_SIDED_BELOW = 3e-7
 
 
@@ -44,7 +51,7 @@ class Auto(Strategy):
         if self.fluxes and self.case.problem.components > 1:
             return range(4, 9 if self.dimension == 2 else 5, 2)
         if self.dimension == 3:
-            return range(2, 7, 2)
+            return range(2, 9, 2)
         return range(2, 11 if self.settings.tolerance < 1e-7 else 9, 2)
 
     def first_order(self) -> int:
@@ -93,18 +100,15 @@ class Auto(Strategy):
         nodes, d, count = solution.nodes, self.dimension, history[-1].nodes
         model, spacing = self._model(solution, history), nodes["spacing"]
         most = np.minimum(self.survey.clip(nodes["point"], GROW * spacing) / spacing, GROW)
+        choices, lowest = self._choices(solution, model), np.zeros_like(model.orders)
         if history[-1].estimated_error < _NEAR * self.settings.tolerance:
-            most = np.minimum(most, 1.0)
+            most, lowest = np.minimum(most, 1.0), np.where(model.singular, 0, choices[1])
         least = np.minimum(np.maximum(model.least_shrink(), self.survey.finest / spacing), most)
         power = 2 if self.team.any(solution.measures["influence"].any()) else 2 * d - 2
-        planner = Planner(solution.cloud, model, least, most, power)
-        shrink, orders = planner.plan(
-            self._choices(solution, model),
-            self.orders,
-            self._gain(history),
-            _GROWTH * count,
-            budget,
-        )
+        planner = Planner(solution.cloud, model, Bounds(least, most, lowest), power)
+        resolved = d == 3 and (history[-1].decay or 1.0) < _RESOLVED_DECAY
+        growth = count * (_LONG_GROWTH if resolved else _GROWTH)
+        shrink, orders = planner.plan(choices, self.orders, self._gain(history), growth, budget)
         if planner.count(shrink) > 0.9 * budget and count > 0.8 * budget:
             raise LimitReached
         return NodalSizing(
@@ -134,17 +138,17 @@ class Auto(Strategy):
         errors, coarse, influence = np.sqrt(
             neighborhood_means(solution.cloud, columns**2, counted, SMOOTHING[d]).T + 1e-60
         )
-        decay = np.clip(errors / coarse, 0.005, 1.0)
+        decay = np.clip(errors / coarse, *_DECAYS)
         errors *= np.hypot(influence, _OWN_INFLUENCE)
         errors /= team.largest(errors)
         # A slow decay also marks a smooth feature that is not resolved yet. Singularities lie on
         # the boundary, or else show by errors that stand out and decay slowly.
-        outer = self._depth(nodes) < 3
-        smoothness = np.clip(np.log(decay / 0.7) / np.log(0.2 / 0.7), 0, 1)
+        outer, (rough, smooth) = self._depth(nodes) < _OUTER, _SINGULAR_TO_SMOOTH
+        smoothness = np.clip(np.log(decay / rough) / np.log(smooth / rough), 0, 1)
         slow = (history[-1].decay or 0.0) > SINGULAR_DECAY[0]
         smoothness[~outer & ~(slow & (errors > _STANDING_OUT))] = 1.0
-        decay[~outer] = np.minimum(decay[~outer], 0.25)
-        singular = outer & (smoothness < 1) & (errors > 0.03) & slow
+        decay[~outer] = np.minimum(decay[~outer], SINGULAR_DECAY[0])
+        singular = outer & (smoothness < 1) & (errors > _NOTABLE) & slow
         return ErrorModel(d, nodes["order"], errors, decay, singular, smoothness)
 
     def _depth(self, nodes: Array) -> Array:
@@ -155,11 +159,18 @@ class Auto(Strategy):
         """Per node: the allowed order below its own, its own, and the one above, where stable."""
         nodes, last = solution.nodes, len(self.orders) - 1
         place = np.searchsorted(self.orders, nearest_allowed(nodes["order"], self.orders))
-        four = min(int(np.searchsorted(self.orders, 4)), last)
+        four, six = np.minimum(np.searchsorted(self.orders, [4, 6]), last)
         # Order 2's errors have one sign and add up, so it is kept for where nothing does better.
-        hopeless = model.singular & (model.decay > _SINGULAR) & (model.errors > 0.2)
+        hopeless = (
+            model.singular & (model.decay > _HOPELESS_DECAY) & (model.errors > _HOPELESS_SHARE)
+        )
         lowest = np.where(hopeless & (self.dimension == 2), 0, four)
         highest = np.full(len(nodes), last)
-        if self.dimension == 3 and self.settings.tolerance > _ONE_SIDED_BELOW:
-            highest[self._depth(nodes) < 3] = four
+        if self.dimension == 3:
+            depth = self._depth(nodes)
+            highest[depth < _OUTER_AT_EIGHT] = six
+            if self.settings.tolerance > _ONE_SIDED_BELOW:
+                highest[depth < _OUTER] = four
+            elif self.team.any(model.singular.any()):  # not before all is resolved
+                highest = np.where(depth < _OUTER, np.clip(place, four, six), highest)
         return [self.orders[np.clip(place + step, lowest, highest)] for step in (-1, 0, 1)]

@@ -26,9 +26,9 @@ def neighborhood_means(cloud: Cloud, values: Array, counted: Array, count: int) 
     return means
 
 
-def grade(cloud: Cloud, spacing: Array) -> Array:
-    """The largest field below `spacing` that is nowhere steeper than `GRADING`. Collective."""
-    points, slope = cloud.nodes["point"], GRADING[cloud.dimension]
+def grade(cloud: Cloud, spacing: Array, slope: float | None = None) -> Array:
+    """The largest field below `spacing` that is nowhere steeper than `slope`. Collective."""
+    points, slope = cloud.nodes["point"], slope or GRADING[cloud.dimension]
     sources = cloud.extend(spacing)
     while True:
         spacing = lowest_cone(cloud.tree, sources, slope, points, spacing)

@@ -11,14 +11,22 @@ from hpdist.rbffd.basis import stencil_sizes
 SHRINK, GROW = {2: 0.14, 3: 0.3}, 2
 _SINGULAR_RATE = {2: 0.7, 3: 1.0}
 _SMOOTH_SHRINK = 0.4
+# Each further order gains less than the last, as stencils widen: ρ grows by this power of m′/m.
+_WANING = {2: 0, 3: 3.5}
 # The neighbours over which residuals and orders are averaged, by dimension.
 SMOOTHING = {2: 16, 3: 24}
+# Fitted to timings, by dimension: the cost of a node, of a stencil entry, and of factoring a
+# stencil of the usual size.
+_COSTS, _USUAL_SIZE = {2: (30, 0.6, 20), 3: (45, 0.6, 5)}, 70
 
 
 def node_cost(orders: Array, dimension: int) -> Array:
     """Relative time per node: placing it, its matrix row, and its two factorisations."""
-    sizes = stencil_sizes(np.asarray(orders), dimension)
-    return 30 + 0.6 * sizes + 20 * (sizes / 70) ** 3
+    sizes, (node, entry, factoring) = (
+        stencil_sizes(np.asarray(orders), dimension),
+        _COSTS[dimension],
+    )
+    return node + entry * sizes + factoring * (sizes / _USUAL_SIZE) ** 3
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,8 @@ class ErrorModel:
         """At `shrink` times the spacing."""
         # Coarsening is never assumed to be as harmless as it is at a singularity.
         rate = np.where(np.less(shrink, 1), self.rate(orders), orders + 1)
-        return self.errors * self.decay ** ((orders - self.orders) / 2) * shrink**rate
+        decay = self.decay * np.maximum(orders / self.orders, 1) ** _WANING[self.dimension]
+        return self.errors * np.minimum(decay, 1) ** ((orders - self.orders) / 2) * shrink**rate
 
     def shrink_for(self, target: float, orders: Array) -> Array:
         """The factor on the spacing that brings the error to `target`, without limits."""

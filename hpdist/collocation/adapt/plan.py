@@ -1,38 +1,50 @@
 """From a model of the local errors to the next pass's spacing and orders."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.collocation.adapt.fields import grade, nearest_allowed, neighborhood_means
+from hpdist.collocation.adapt.fields import GRADING, grade, nearest_allowed, neighborhood_means
 from hpdist.collocation.adapt.model import SMOOTHING, ErrorModel
 from hpdist.collocation.adapt.strategy import bisect
 from hpdist.collocation.nodes.cloud import Cloud
 
 # A wide 3D stencil on nodes graded more steeply than this is lopsided, and its estimate is noise.
 _STEEP = 0.14
+# So where over this share of the nodes wants wide stencils, the slope is held to this instead.
+_MOSTLY_HIGH, _GENTLE = 0.3, 0.1
+# A node's neighbours deviate by about this many spacings along any axis.
+_NEIGHBOR_SPREAD = 0.87
 # Where grading has made the nodes finer than asked for, an order with this share of the level does.
 _ENOUGH = 0.3
 # Refining elsewhere is wasted once it leaves less than this share of the error.
 _WASTED = 0.1
-# Where orders mix in a smooth 2D solution, this is added to their mean before rounding.
+# Where orders mix in a smooth solution, this is added to their mean before rounding.
 _UPWARD = 0.7
 _DEEPEST_LEVEL = np.log(1e-12)
 # Grading adds nodes; up to this many times the allowed growth is put up with.
 _GRADING_EXTRA = 1.3
 
 
+class Bounds(NamedTuple):
+    """What each node is held to."""
+
+    least: Array  # the factor on its spacing
+    most: Array
+    lowest: Array  # its order
+
+
 class Planner:
     """Brings all local errors to one level. Spacings are factors on the present ones. Collective.
 
-    The global error is taken to be the local ones' norm of the given `power`. Each node's factor
-    lies between `least` and `most`.
+    The global error is taken to be the local ones' norm of the given `power`.
     """
 
-    def __init__(
-        self, cloud: Cloud, model: ErrorModel, least: Array, most: Array, power: int
-    ) -> None:
+    def __init__(self, cloud: Cloud, model: ErrorModel, bounds: Bounds, power: int) -> None:
         self._cloud, self._model, self._power = cloud, model, power
-        self._least, self._most, self._spacing = least, most, cloud.nodes["spacing"].copy()
+        self._least, self._most, self._lowest = bounds
+        self._spacing, self._slope = cloud.nodes["spacing"].copy(), GRADING[cloud.dimension]
 
     def plan(
         self, choices: list[Array], allowed: Array, gain: float, growth: float, budget: float
@@ -43,16 +55,23 @@ class Planner:
         smoothed away must not leave its spacing behind.
         """
         goal, count = gain * self._norm(self._model.errors, 1.0), min(growth, budget)
+        choices = [np.maximum(orders, self._lowest) for orders in choices]
         level = self._level(choices, goal, count)
         shrink, orders = self._cheapest(level, choices)
+        solid = self._cloud.dimension == 3
+        gentle = solid and self.count(shrink[orders > 4]) > _MOSTLY_HIGH * self.count(shrink)
+        if gentle:
+            self._slope = _GENTLE
         shrink = self._graded(shrink)
         for lower in choices[::-1]:
             enough = self._model.error(shrink, lower) <= _ENOUGH * np.exp(level)
             orders = np.where(enough & (lower < orders), lower, orders)
         smooth = not self._cloud.team.any(self._model.singular.any())
-        upward = _UPWARD if smooth and self._cloud.dimension == 2 else 0.0
-        orders = nearest_allowed(self._settled(orders, shrink * self._spacing) + upward, allowed)
-        settled = [np.minimum(orders, choices[-1])]
+        if solid and not gentle:
+            orders = self._low_where_steep(orders, shrink * self._spacing)
+        upward = _UPWARD if (gentle if solid else smooth) else 0.0
+        orders = nearest_allowed(self._means(orders[:, None])[:, 0] + upward, allowed)
+        settled = [np.clip(orders, self._lowest, choices[-1])]
         level = self._level(settled, goal, count)
         for _ in range(4):
             shrink = self._graded(self._cheapest(level, settled)[0])
@@ -70,7 +89,7 @@ class Planner:
         return float(self._cloud.team.sum(terms.sum())) ** (1 / self._power)
 
     def _graded(self, shrink: Array) -> Array:
-        return grade(self._cloud, shrink * self._spacing) / self._spacing
+        return grade(self._cloud, shrink * self._spacing, self._slope) / self._spacing
 
     def _cheapest(self, level: float, choices: list[Array]) -> tuple[Array, Array]:
         shrink, orders = self._model.cheapest(np.exp(level), choices, self._most)
@@ -89,14 +108,13 @@ class Planner:
 
         return bisect(overshoots, 0.0, _DEEPEST_LEVEL, 9)
 
-    def _settled(self, orders: Array, spacing: Array) -> Array:
-        """Orders without small islands and, in 3D, no higher than 4 where the grading is steep."""
-        cloud = self._cloud
-        everyone, count = np.ones(len(orders), bool), SMOOTHING[cloud.dimension]
-        if cloud.dimension == 3 and cloud.team.any((orders > 4).any()):
-            moments = np.column_stack([spacing, spacing**2])
-            mean, square = neighborhood_means(cloud, moments, everyone, count).T
-            # The neighbours' positions deviate by about 0.87 old spacings along any axis.
-            slope = np.sqrt(np.maximum(square - mean**2, 0)) / (0.87 * self._spacing)
-            orders = np.where(slope > _STEEP, np.minimum(orders, 4), orders)
-        return neighborhood_means(cloud, orders[:, None], everyone, count)[:, 0]
+    def _means(self, columns: Array) -> Array:
+        everyone = np.ones(len(columns), bool)
+        return neighborhood_means(self._cloud, columns, everyone, SMOOTHING[self._cloud.dimension])
+
+    def _low_where_steep(self, orders: Array, spacing: Array) -> Array:
+        if not self._cloud.team.any((orders > 4).any()):
+            return orders
+        mean, square = self._means(np.column_stack([spacing, spacing**2])).T
+        slope = np.sqrt(np.maximum(square - mean**2, 0)) / (_NEIGHBOR_SPREAD * self._spacing)
+        return np.where(slope > _STEEP, np.minimum(orders, 4), orders)
