@@ -12,7 +12,7 @@ from hpdist.parallel.team import Team
 
 _ANGLE = 0.06
 # No edge is longer than this many spacings, by dimension, unless that takes more triangles.
-_SPACINGS, _MOST_TRIANGLES = {2: 3.0, 3: 1.6}, 400_000
+_SPACINGS, _MOST_TRIANGLES = {2: 3.0, 3: 2.4}, 400_000
 _ROUNDS = 40
 
 

@@ -14,7 +14,7 @@ from hpdist.linalg.matrix import BlockMatrix
 from hpdist.linalg.petsc import PETSc, parse_options, using_options
 
 _PREFIX = "hpdist_coarse_"
-_MIDDLE = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_shift_type nonzero"
+_MIDDLE = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_shift_type nonzero -sub_pc_factor_in_place"
 _LAST = "-pc_type bjacobi -sub_pc_type lu"  # exact, as one rank holds the whole level
 
 
@@ -45,8 +45,10 @@ class Multilevel:
         self._matrices = [matrix, *space.matrices]
         kinds = [_MIDDLE] * (len(self._transfers) - 1) + [_LAST]
         self._smoothers = [smoother, *map(_coarse_smoother, self._matrices[1:], kinds)]
-        # Per level: the right side, the solution, and two to work in.
-        self._vectors = [[m.createVecRight() for _ in range(4)] for m in self._matrices]
+        # Per level: two to work in and, below the finest, the right side and the solution.
+        self._vectors = [
+            [m.createVecRight() for _ in range(2 if m is matrix else 4)] for m in self._matrices
+        ]
 
     def shell(self) -> Any:
         """The preconditioner; the caller destroys it."""
@@ -57,7 +59,7 @@ class Multilevel:
         if level == len(self._transfers):
             self._smoothers[level].apply(right, solution)
             return
-        (rest, step), (lower, found) = self._vectors[level][2:], self._vectors[level + 1][:2]
+        (rest, step), (lower, found) = self._vectors[level][:2], self._vectors[level + 1][2:]
         self._transfers[level].multTranspose(self._weighted(right, rest, level), lower)
         self.apply(_, lower, found, level + 1)
         self._transfers[level].mult(found, solution)
@@ -71,7 +73,7 @@ class Multilevel:
         self._smoothers[level].applyTranspose(right, solution)
         if level == len(self._transfers):
             return
-        (rest, step), (lower, found) = self._vectors[level][2:], self._vectors[level + 1][:2]
+        (rest, step), (lower, found) = self._vectors[level][:2], self._vectors[level + 1][2:]
         self._matrices[level].multTranspose(solution, rest)
         rest.aypx(-1.0, right)
         self._transfers[level].multTranspose(rest, lower)

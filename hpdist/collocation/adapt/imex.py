@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, length
+from hpdist.arrays import Array, chunks, length
 from hpdist.collocation.assemble import collocations, refuse_singular
 from hpdist.collocation.derivatives import differentiate
 from hpdist.collocation.nodes.cloud import Cloud
@@ -15,6 +15,7 @@ from hpdist.rbffd.hubs import find_hubs, number_hubs
 _OUTLIER = 30
 # At order m − 2, one node in this many of a stencil's shares it with those nearest its centre.
 _SHARE = 18
+_CHUNK = 2**15
 
 
 class Residuals(NamedTuple):
@@ -31,43 +32,40 @@ def per_node(cloud: Cloud, rows: Array) -> Array:
     return np.maximum(lengths[cloud.rows], lengths[cloud.rows + cloud.doubled])
 
 
+def _no_residuals(problem: Problem, cloud: Cloud) -> Residuals:
+    count, shape = len(cloud.nodes), (problem.dimension, problem.components)
+    return Residuals(np.zeros((cloud.owned, shape[1])), np.zeros(count), np.zeros((count, *shape)))
+
+
 def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Residuals:
     """At order m + 2, from `values` on all of the cloud's points. Collective."""
     team, nodes, orders = cloud.team, cloud.nodes, cloud.nodes["order"] + 2
-    splines = np.broadcast_to(phs, len(nodes))
-    result = Residuals(
-        np.zeros((cloud.owned, problem.components)),
-        np.zeros(len(nodes)),
-        np.zeros((len(nodes), problem.dimension, problem.components)),
-    )
+    splines, result = np.broadcast_to(phs, len(nodes)), _no_residuals(problem, cloud)
 
-    def evaluate(members: Array, widening: float, into: Residuals) -> Array:
-        stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
-        found = differentiate(
-            cloud,
-            values,
-            nodes["point"][members],
-            stencils,
-            problem.derivatives,
-            splines[members],
-            widening,
-        )
-        _apply(problem, cloud, values, members, found, into)
-        return np.where(np.isfinite(into.gradients[:, 0, 0]), per_node(cloud, into.rows), np.inf)
+    def evaluate(chosen: Array, widening: float) -> Array:
+        chosen = chosen[np.argsort(cloud.hubs[chosen], kind="stable")]
+        for part in chunks(len(chosen), _CHUNK):
+            # Pinned nodes come last, so that the others fill whole chunks of rows.
+            pinned = problem.pinned(nodes["condition"][chosen[part]])
+            members = chosen[part][np.argsort(pinned, kind="stable")]
+            stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
+            targets, wanted = nodes["point"][members], problem.derivatives
+            found = differentiate(
+                cloud, values, targets, stencils, wanted, splines[members], widening
+            )
+            _apply(problem, cloud, values, members, found, result)
+        sound = np.isfinite(result.gradients[:, 0, 0])
+        return np.where(sound, per_node(cloud, result.rows), np.inf)
 
-    # Pinned nodes come last, so that the others fill whole chunks.
     with team.agreeing():
-        sizes = evaluate(np.argsort(problem.pinned(nodes["condition"]), kind="stable"), 1.0, result)
+        sizes = evaluate(np.arange(len(nodes)), 1.0)
     # Now and then a one-sided stencil is nearly singular, and its residual is noise. A larger
     # stencil then gives a far smaller one, which it does not where the error is real.
     usual = team.sum(sizes[np.isfinite(sizes)].sum()) / team.sum(len(sizes))
     suspects = np.flatnonzero(sizes > _OUTLIER * usual)
     with team.agreeing():
-        second = Residuals(*map(np.zeros_like, result))
-        better = suspects[evaluate(suspects, 1.5, second)[suspects] < sizes[suspects] / 3]
-        rows = np.isin(cloud.parents, better)
-        result.rows[rows], result.indicator[better] = second.rows[rows], second.indicator[better]
-        result.gradients[better] = second.gradients[better]
+        better = evaluate(suspects, 1.5)[suspects] < sizes[suspects] / 3
+        evaluate(suspects[~better], 1.0)
         for order in np.unique(orders):
             refuse_singular(
                 result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order
@@ -94,10 +92,8 @@ def coarse_residuals(
     found = differentiate(
         cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, splines
     )
-    result = Residuals(
-        np.zeros((cloud.owned, problem.components)), np.zeros(len(nodes)), gradients.copy()
-    )
-    _apply(problem, cloud, values, members, np.nan_to_num(found), result)
+    result = _no_residuals(problem, cloud)
+    _apply(problem, cloud, values, members, np.nan_to_num(found, copy=False), result)
     return np.where(
         able,
         per_node(cloud, result.rows),
