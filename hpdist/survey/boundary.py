@@ -252,7 +252,11 @@ def _coinciding(domain: Domain, facets: Facets, wanted: Array) -> Array:
         own = np.isin(np.arange(len(primitive.parts)) + first, wanted)
         if not own.any():
             continue
-        lower, upper = primitive.bounds()
+        (lower, upper), rough = primitive.bounds(), primitive.facets(COARSEST_ANGLE)
+        points = rough.corners[own[rough.parts]].reshape(-1, facets.dimension)
+        bulge = COARSEST_ANGLE**2 * length(upper - lower)
+        lower = np.maximum(lower, points.min(axis=0, initial=np.inf) - bulge)
+        upper = np.minimum(upper, points.max(axis=0, initial=-np.inf) + bulge)
         near = ((low <= upper + reach) & (high >= lower - reach)).all(axis=1)
         rows = np.flatnonzero(near & ((facets.parts < first) | (facets.parts >= first + len(own))))
         # Seen from the middle of what the two have in common, the other face is in the same place.

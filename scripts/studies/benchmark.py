@@ -9,13 +9,15 @@ BENCHMARKS = {
     "weights": ("weights", "main"),
     "accuracy": ("accuracy", "main"),
     "parts": ("contest", "main"),
+    "rivals": ("contest", "search"),
+    "orders": ("tight", "orders"),
+    "large": ("tight", "large"),
+    "speedup": ("speedup", "main"),
+    "cell-ranks": ("cells", "ranks"),
     "cells": ("cells", "unknowns"),
     "triangles": ("cells", "triangles"),
     **{name: ("faults", name) for name in ("kills", "sampling", "busy")},
-    **{
-        name: ("scaling", name)
-        for name in ("startup", "speedup", "million", "memory", "ranks", "krylov")
-    },
+    **{name: ("scaling", name) for name in ("startup", "million", "memory", "ranks", "krylov")},
 }
 
 if __name__ == "__main__":

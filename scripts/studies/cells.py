@@ -20,22 +20,23 @@ displacement = [0, 0, 0]
 """
 
 
-def _solve(text: str) -> tuple[float, dict]:
-    """The whole process's seconds on 2 ranks, and the summary."""
+def _solve(text: str, ranks: int = 2) -> tuple[float, dict]:
+    """The whole process's seconds, and the summary."""
     (case := SCRATCH / "cells.toml").write_text(text)
-    seconds = command("run", case, "-o", case.with_suffix(".h5"), "--force", ranks=2)[0]
+    seconds = command("run", case, "-o", case.with_suffix(".h5"), "--force", ranks=ranks)[0]
     return seconds, json.loads(command("info", case.with_suffix(".h5"), "--json")[1])
 
 
+def block_pass(sides: list[int], ranks: int = 2) -> dict:
+    """The record of one pass of order 4 on a clamped block of unit cubes."""
+    shape = f'shapes.block = {{ type = "box", min = [0, 0, 0], max = {sides} }}\n'
+    adapt = "adapt = { max_spacing = 1.01, max_passes = 0, orders = [4] }\n"
+    return _solve(shape + adapt + _CLAMPED, ranks)[1]["passes"][0]
+
+
 def unknowns() -> None:
-    """One pass of order 4 on a clamped block of equal cubes. Memory is beyond a tiny run's."""
-
-    def record(sides: list[int]) -> dict:
-        shape = f'shapes.block = {{ type = "box", min = [0, 0, 0], max = {sides} }}\n'
-        adapt = "adapt = { max_spacing = 1.01, max_passes = 0, orders = [4] }\n"
-        return _solve(shape + adapt + _CLAMPED)[1]["passes"][0]
-
-    base = record([2, 2, 2])["peak_memory"]["sum"]
+    """Memory is that beyond a tiny run's."""
+    base = block_pass([2, 2, 2])["peak_memory"]["sum"]
     rows = (
         [
             f"{own['unknowns']:,}",
@@ -44,9 +45,28 @@ def unknowns() -> None:
             f"{1e6 * own['seconds']['total'] / own['unknowns']:.0f}",
             f"{(own['peak_memory']['sum'] - base) / own['unknowns'] / 1e3:.1f}",
         ]
-        for own in map(record, ([16, 8, 8], [16, 16, 8], [32, 32, 16]))
+        for own in map(block_pass, ([16, 8, 8], [16, 16, 8], [32, 32, 16]))
     )
     table("One pass of cells", ["unknowns", "iterations", "s", "µs each", "kB each"], rows)
+
+
+def ranks() -> None:
+    """What the busiest rank sends and holds, at 256 cells each."""
+
+    def row(count: int, sides: list[int]) -> list[object]:
+        own = block_pass(sides, count)
+        return [
+            count,
+            f"{own['cells']:,}",
+            f"{own['imbalance']:.2f}",
+            f"{own['ksp_iterations']} + {own['correction_iterations']}",
+            f"{own['bytes_sent'] / 1e6:.1f}",
+            f"{own['peak_memory']['largest'] / 1e6:.0f}",
+        ]
+
+    sizes = {2: [8, 8, 8], 8: [16, 16, 8], 16: [16, 16, 16], 32: [32, 16, 16]}
+    header = ["ranks", "cells", "busiest / mean cost", "iterations", "MB sent", "peak MB"]
+    table("Weak scaling of cells", header, (row(*size) for size in sizes.items()))
 
 
 def triangles() -> None:

@@ -50,15 +50,16 @@ def command(*words: Any, ranks: int = 1, **variables: str) -> tuple[float, str]:
     line = [*launcher(ranks), sys.executable, "-m", "hpdist", *map(str, words)]
     start = time.perf_counter()
     done = subprocess.run(line, capture_output=True, text=True, env=ENVIRONMENT | variables)
-    if done.returncode not in (0, 3):
+    if done.returncode not in (0, 3, 75):
         raise RuntimeError(f"{' '.join(line)} failed:\n{done.stderr}")
     return time.perf_counter() - start, done.stdout
 
 
-def run(case: str, *settings: str, ranks: int = 2) -> Run:
-    """Solve a case with some `KEY=VALUE` settings."""
+def run(case: str, *settings: str, ranks: int = 2, limit: float | None = None) -> Run:
+    """Solve a case with some `KEY=VALUE` settings, in at most `limit` seconds."""
     path = SCRATCH / f"{Path(case).stem}.h5"
     overrides = [word for setting in settings for word in ("--set", setting)]
+    overrides += ["--time-limit", f"{limit:.0f}"] if limit else []
     seconds, output = command("run", case, "-o", path, "--force", *overrides, ranks=ranks)
     return Run(seconds, json.loads(command("info", path, "--json")[1]), path, output)
 

@@ -1,7 +1,7 @@
 """Real parts: hpdist on 2 ranks beside NGSolve and mlhp on 2 threads, as whole processes.
 
 hpdist stops by its own estimate. The others are given the cheapest of their settings that lands
-within the tolerance of the reference, which is searched for outside the time.
+within the tolerance of the reference; `search` finds those, outside the time.
 """
 
 import itertools
@@ -10,7 +10,6 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,9 +26,23 @@ PARTS = {
 }
 # A setting is an order, levels of grading, and elements along the longest side.
 Setting = tuple[int, int, int]
-_MESHES = list(itertools.product((4, 3, 5, 2), range(4), (1, 4, 8, 16)))
-_GRIDS = list(itertools.product((3, 4, 2), range(2), (4, 8, 16)))
-_PATIENCE, _REPEATS = 30.0, 5
+_SETTINGS = {
+    "NGSolve": list(itertools.product((4, 3, 5, 2), range(4), (1, 4, 8, 16))),
+    "mlhp": list(itertools.product((3, 4, 2), range(3), (4, 8, 16))),
+}
+_SCRIPTS = {"NGSolve": "fem_parts", "mlhp": "finite_cells"}
+# The cheapest of them. On the block none lands within the patience, and these come near.
+_CHOSEN = {
+    ("NGSolve", "lug"): (3, 0, 8),
+    ("NGSolve", "bracket"): (3, 1, 8),
+    ("NGSolve", "plate"): (3, 1, 16),
+    ("NGSolve", "channel"): (4, 2, 16),
+    ("NGSolve", "rubber"): (4, 0, 1),
+    ("NGSolve", "block"): (3, 1, 1),
+    ("mlhp", "lug"): (3, 0, 16),
+    ("mlhp", "block"): (3, 1, 16),
+}
+_PATIENCE, _REPEATS = 30.0, 3
 _BLOCK = """
 equation = { type = "elasticity", young = 210000, poisson = 0.3, body_force = [0, 0, -7.7e-5] }
 boundary = [{ where = "x < -63.499", displacement = [0, 0, 0] }]
@@ -44,13 +57,14 @@ class Entry(NamedTuple):
     label: str
     part: str
     case: str
-    rival: str = "fem_parts"
+    rival: str = "NGSolve"
     files: tuple[Path, ...] = ()
 
 
 def _rival(entry: Entry, setting: Setting, patience: float) -> tuple[float, float]:
     """Its seconds and its error; both infinite if it takes too long, or fails."""
-    words = ["-m", f"studies.{entry.rival}", entry.part, *map(str, (*setting, *entry.files))]
+    words = ["-m", f"studies.{_SCRIPTS[entry.rival]}", entry.part]
+    words += map(str, (*setting, *entry.files))
     options = {"cwd": ROOT / "scripts", "env": ENVIRONMENT | {"OMP_NUM_THREADS": "2"}}
     start = time.perf_counter()
     try:
@@ -60,10 +74,10 @@ def _rival(entry: Entry, setting: Setting, patience: float) -> tuple[float, floa
     return time.perf_counter() - start, abs(float(shown.split()[-2]) / PARTS[entry.part][0] - 1)
 
 
-def _cheapest(entry: Entry, settings: Iterable[Setting]) -> Setting | None:
+def _cheapest(entry: Entry) -> Setting | None:
     """A setting that is nowhere below one that landed, or took too long, cannot be quicker."""
     best, quickest, ceilings = None, _PATIENCE, []
-    for setting in settings:
+    for setting in _SETTINGS[entry.rival]:
         if not any(all(map(int.__ge__, setting, ceiling)) for ceiling in ceilings):
             seconds, error = _rival(entry, setting, quickest)
             if error <= PARTS[entry.part][2]:
@@ -74,20 +88,23 @@ def _cheapest(entry: Entry, settings: Iterable[Setting]) -> Setting | None:
 
 
 def _row(entry: Entry, ratios: list[float]) -> list[str]:
-    setting = _cheapest(entry, _MESHES if entry.rival == "fem_parts" else _GRIDS)
-    (reference, field, _), ours, theirs = PARTS[entry.part], [], []
+    (reference, field, tolerance), ours, theirs = PARTS[entry.part], [], []
+    setting = _CHOSEN[entry.rival, entry.part]
     for _ in range(_REPEATS):
         ours.append(run(entry.case))
-        theirs += [_rival(entry, setting, 2 * _PATIENCE)] if setting else []
+        theirs.append(_rival(entry, setting, 2 * _PATIENCE))
     seconds = statistics.median(done.seconds for done in ours)
     passes = sum(record["seconds"]["total"] for record in ours[-1].summary["passes"])
     error = abs(next(iter(ours[-1].summary["probes"].values()))[field] / reference - 1)
-    row = [entry.label, f"{seconds:.1f} s ({passes:.1f}), {error:.2%}"]
-    if setting is None:
-        return [*row, f"nothing lands within {_PATIENCE:.0f} s", "", ""]
     rival, miss = sorted(theirs)[_REPEATS // 2]
     ratios.append(seconds / rival)
-    return [*row, f"{rival:.1f} s, {miss:.2%}", ", ".join(map(str, setting)), f"{ratios[-1]:.2f}"]
+    return [
+        entry.label,
+        f"{seconds:.1f} s ({passes:.1f}), {error:.2%}",
+        f"{entry.rival} {setting}",
+        f"{rival:.1f} s, {miss:.2%}" + ", a miss" * (miss > tolerance),
+        f"{ratios[-1]:.2f}",
+    ]
 
 
 def _written(name: str, text: str) -> str:
@@ -100,7 +117,7 @@ def _block(kind: str, path: Path, scale: float) -> str:
     return _written(kind, shape + _BLOCK)
 
 
-def main() -> None:
+def _entries() -> list[Entry]:
     """HPDIST_MODELS may name a folder with featuretype.STEP and .STL, from trimesh's models."""
     cases, lug = ROOT / "cases", ROOT / "cases" / "lug.stl"
     bracket = (cases / "bracket.toml").read_text().replace("stress_tolerance", "# ")
@@ -112,17 +129,24 @@ def main() -> None:
     faceted = _written(
         "lug", f"shapes.lug = {{ type = 'surface', file = '{lug}' }}\n[equation]{rest}"
     )
-    meshed, gridded = [], [Entry("lug, STL", "lug", faceted, "finite_cells", (lug,))]
+    meshed, gridded = [], [Entry("lug, STL", "lug", faceted, "mlhp", (lug,))]
     if folder := os.environ.get("HPDIST_MODELS"):
         step, stl = (Path(folder, f"featuretype.{end}").resolve() for end in ("STEP", "STL"))
         meshed.append(Entry("block, STEP", "block", _block("step", step, 1), files=(step,)))
-        gridded.append(
-            Entry("block, STL", "block", _block("surface", stl, 25.4), "finite_cells", (stl,))
-        )
+        gridded.append(Entry("block, STL", "block", _block("surface", stl, 25.4), "mlhp", (stl,)))
+    return five + meshed + gridded
+
+
+def main() -> None:
+    """Medians, with the chosen settings."""
     run("lug")  # compiles the kernels, if that is still to do
-    for rival, entries in (("NGSolve", five + meshed), ("mlhp", gridded)):
-        ratios: list[float] = []
-        header = ["part", "hpdist (its passes)", rival, "order, levels, along", f"hpdist / {rival}"]
-        table(f"Beside {rival}", header, (_row(entry, ratios) for entry in entries))
-        if rival == "NGSolve":
-            print(f"\nThe first five's geometric mean: {statistics.geometric_mean(ratios[:5]):.2f}")
+    ratios: list[float] = []
+    header = ["part", "hpdist (its passes)", "rival and setting", "its result", "hpdist / rival"]
+    table("Real parts", header, (_row(entry, ratios) for entry in _entries()))
+    print(f"\nThe first five's geometric mean: {statistics.geometric_mean(ratios[:5]):.2f}")
+
+
+def search() -> None:
+    """Each rival's cheapest setting."""
+    rows = ([entry.label, entry.rival, _cheapest(entry)] for entry in _entries())
+    table("The cheapest settings that land", ["part", "rival", "order, levels, along"], rows)

@@ -4,7 +4,9 @@ Arguments: the part, the order, the levels of grading, and the elements along it
 least (1 leaves the size to the mesher). The machined block's STEP file follows.
 """
 
+import shutil
 import sys
+import tempfile
 from typing import Any, NamedTuple
 
 import ngsolve as ng
@@ -23,6 +25,7 @@ class Part(NamedTuple):
     probe: tuple[float, float, float]
     component: int = 2
     weight: float = 0.0
+    per_radius: float = 2.0  # elements to a radius of curvature; 2 is netgen's default
 
 
 def _named(shape: Any, held: list[Any], loaded: list[Any], concave: Any = ()) -> Any:
@@ -72,16 +75,20 @@ def rubber() -> Part:
 
 
 def block(path: str) -> Part:
-    shape = occ.OCCGeometry(path).shape
+    with tempfile.TemporaryDirectory() as folder:  # netgen wants the suffix in lower case
+        shape = occ.OCCGeometry(shutil.copy(path, f"{folder}/block.step")).shape
     shape = _named(shape, [face for face in shape.faces if face.center.x < -63.499], [])
-    return Part(shape, 210000, 0.3, (0, 0, 0), (63.5, 17.4625, 25.4), weight=-7.7e-5)
+    return Part(
+        shape, 210000, 0.3, (0, 0, 0), (63.5, 17.4625, 25.4), weight=-7.7e-5, per_radius=0.7
+    )
 
 
 def deflection(part: Part, order: int, levels: int, along: int) -> tuple[float, int]:
     """At the probe; and the unknowns."""
     low, high = part.shape.bounding_box
     longest = max(high[axis] - low[axis] for axis in range(3))
-    mesh = ng.Mesh(occ.OCCGeometry(part.shape).GenerateMesh(maxh=longest / along))
+    geometry = occ.OCCGeometry(part.shape)
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=longest / along, curvaturesafety=part.per_radius))
     if levels:
         mesh.RefineHP(levels, factor=0.25)
     mesh.Curve(min(order, 3))

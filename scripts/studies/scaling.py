@@ -1,10 +1,8 @@
-"""Start-up, speed-up, growth with size and with ranks, and Krylov iterations."""
+"""Start-up, growth with size and with ranks, and Krylov iterations."""
 
 import mmap
 import re
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from studies.common import (
-    ENVIRONMENT,
     SCRATCH,
     Run,
     command,
@@ -22,81 +19,28 @@ from studies.common import (
     uniform_spacing,
 )
 
+_TINY = {
+    "collocation": ["peak", "adapt.strategy=none", "discretization.spacing=0.1"],
+    "cells": ["l-shape", "discretization.method=cells", "adapt.tolerance=0.1"],
+}
+
 
 def startup() -> None:
-    """`--help`, the first compilation and a tiny case."""
-    tiny = ["run", "peak", "-o", SCRATCH / "tiny.h5", "--force", "--set", "adapt.strategy=none"]
-    tiny += ["--set", "discretization.spacing=0.1"]
+    """`--help`, and for each method the first compilation and a tiny case."""
     cache = {"HPDIST_CACHE_DIR": str(SCRATCH / "cache")}
 
     def median(words: list[Any], ranks: int, count: int) -> str:
         times = [command(*words, ranks=ranks, **cache)[0] for _ in range(count)]
         return f"{statistics.median(times):.2f}"
 
-    rows = [
-        ["`hpdist --help`", median(["--help"], 1, 5)],
-        ["a tiny case, compiling first", median(tiny, 2, 1)],
-        ["a tiny case on 1 rank", median(tiny, 1, 5)],
-        ["a tiny case on 2 ranks", median(tiny, 2, 5)],
-    ]
-    table("Start-up", ["", "seconds"], rows)
+    def row(method: str) -> list[str]:
+        case, *settings = _TINY[method]
+        words = ["run", case, "-o", SCRATCH / "tiny.h5", "--force"]
+        words += [word for setting in settings for word in ("--set", setting)]
+        return [method, median(words, 2, 1), median(words, 1, 5), median(words, 2, 5)]
 
-
-_STREAM = """
-import sys, time, numpy as np
-numbers = np.ones(2**26)
-time.sleep(max(float(sys.argv[1]) - time.time(), 0))
-start = time.perf_counter()
-for _ in range(30):
-    numbers @ numbers
-print(30 * numbers.nbytes / (time.perf_counter() - start) / 1e9)
-"""
-
-
-def bandwidth(processes: int) -> float:
-    """GB/s that so many processes read from memory together."""
-    words = [sys.executable, "-c", _STREAM, str(time.time() + 1)]
-    options = {"env": ENVIRONMENT | {"OMP_NUM_THREADS": "1"}, "stdout": subprocess.PIPE}
-    started = [subprocess.Popen(words, **options) for _ in range(processes)]
-    return sum(float(process.communicate()[0]) for process in started)
-
-
-def speedup() -> None:
-    """A 3D pass of 100,000 nodes on 1 and 2 ranks, and node placement in 2D."""
-    rounds, streams = [], []
-    for _ in range(7):
-        rounds.append([uniform_pass(1e5, ranks=ranks).last for ranks in (1, 2)])
-        streams.append([bandwidth(1), bandwidth(2)])
-    one, two = np.median(streams, axis=0)
-    ratios = [first["seconds"]["total"] / second["seconds"]["total"] for first, second in rounds]
-    phases, nodes = list(rounds[0][0]["seconds"]), rounds[0][0]["nodes"]
-    seconds = np.median([[list(r["seconds"].values()) for r in pair] for pair in rounds], axis=0)
-    rows = [
-        [p, f"{a:.2f}", f"{b:.2f}", f"{a / b:.2f}"]
-        for p, (a, b) in zip(phases, seconds.T, strict=True)
-        if a > 0.02
-    ]
-    table(f"One pass of {nodes:,} nodes, seconds", ["phase", "1 rank", "2 ranks", "ratio"], rows)
-    shares = (seconds[:, phases.index("nodes")] + seconds[:, phases.index("neighbors")]) / seconds[
-        :, -1
-    ]
-    flat = run(
-        "peak",
-        "adapt.strategy=none",
-        "discretization.spacing=0.004",
-        "solver.preset=direct",
-        "discretization.order=2",
-        ranks=1,
-    ).last
-    print(
-        f"\nSingle rounds: {min(ratios):.2f} to {max(ratios):.2f}. "
-        f"Memory is read at {one:.0f} GB/s by one core and {two:.0f} by two.\n"
-        f"Placement and neighbour search: {shares[0]:.0%} of the pass on 1 rank, "
-        f"{shares[1]:.0%} on 2.\n"
-        f"Placement on 1 rank: {1e6 * seconds[0, phases.index('nodes')] / nodes:.1f} "
-        "µs per node in 3D, "
-        f"{1e6 * flat['seconds']['nodes'] / flat['nodes']:.1f} in 2D ({flat['nodes']:,} nodes)."
-    )
+    table("A tiny case, seconds", ["", "compiling first", "1 rank", "2 ranks"], map(row, _TINY))
+    print(f"\n`hpdist --help`: {median(['--help'], 1, 5)} s")
 
 
 def million() -> None:
