@@ -17,7 +17,7 @@ def test_distributed_units(ranks):
             ranks,
         )
     )
-    assert done.stdout.count("10 passed") == ranks
+    assert done.stdout.count("14 passed") == ranks
 
 
 def nodal(path):

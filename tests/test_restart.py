@@ -196,3 +196,16 @@ def test_format_1_opens_whole_and_resumes():
     assert old.sample([0.5, 0.5])["value"] == pytest.approx(0.53895, abs=1e-3)
     result = hpdist.solve(hpdist.load_case(write_case()), output="case.h5", resume=True)
     assert result.status == "converged" and result.passes[0] == old.passes[0]
+
+
+@pytest.mark.parametrize("method", ["cells", "collocation"])
+def test_format_2_opens_whole_and_resumes(method):
+    """The files are the first pass of `SQUARE`, at a tolerance of 0.1."""
+    shutil.copy(ROOT / f"tests/data/format-2-{method}.h5", "case.h5")
+    old = hpdist.open_result("case.h5")
+    assert old.sample([0.5, 0.5])["value"] == pytest.approx(0.53895, abs=1e-3)
+    assert len(old.surface.triangles)
+    case = hpdist.load_case(write_case(), ["adapt.tolerance=1e-7"])
+    result = hpdist.solve(case, output="case.h5", resume=True)
+    assert result.status == "converged" and result.passes[0] == old.passes[0]
+    assert result.kept["method"] == method and result.kept["error"] < 2e-7

@@ -64,3 +64,13 @@ def test_hanger():
 
 def test_thick_plate():
     assert solved("nafems-le10").probes["D"]["stress_yy"] == pytest.approx(-5.38, rel=2e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "deflection", "tolerance"),
+    [("plate", -0.1318, 3e-3), ("channel", -8.11, 3e-3), ("rubber", -0.28, 1e-2)],
+)
+def test_thin_and_incompressible_parts(name, deflection, tolerance):
+    """The references are NGSolve's, on meshes graded toward the singular edges."""
+    (probe,) = solved(name).probes.values()
+    assert probe["displacement_z"] == pytest.approx(deflection, rel=2 * tolerance)

@@ -29,7 +29,8 @@ def on_cluster(commands, launcher):
 @pytest.mark.parametrize("launcher", ["srun --mpi=pmix", "mpirun --allow-run-as-root"])
 def test_job_is_signalled_requeues_resumes_and_finishes(launcher):
     commands = """
-        job=$(sbatch --parsable "$HPDIST_HOME/slurm/case.sbatch" l-shape)
+        slow=--set=discretization.method=collocation
+        job=$(sbatch --parsable "$HPDIST_HOME/slurm/case.sbatch" l-shape $slow)
         until [ -f l-shape.h5 ]; do [ -n "$(squeue -h)" ]; sleep 0.05; done
         scancel --batch --signal=USR1 $job
         while [ -n "$(squeue -h)" ]; do sleep 1; done

@@ -95,3 +95,18 @@ def test_failure_is_reported():
     done = run_case("boussinesq", *ONCE, *(f"--set={limit}" for limit in limits), ranks=2, status=1)
     assert "no linear solver converged" in messages(done)[-1]
     assert not Path("boussinesq.h5").exists()
+
+
+def test_compact_matrix_gives_petscs_answer_and_gives_way_when_it_fails():
+    once = ["boussinesq", *ONCE, "--force", "--set=discretization.spacing=0.07"]
+
+    def solved(*settings):
+        run_case(*once, *(f"--set={setting}" for setting in settings), ranks=2)
+        return summary("boussinesq.h5")["passes"][0]
+
+    compact, plain = solved(), solved("solver.preset=multilevel-lean")
+    assert compact["solver"] == "multilevel-compact"
+    assert compact["error"] == pytest.approx(plain["error"], rel=1e-6)
+    hurried = solved("solver.max_iterations=3")
+    assert hurried["solver"] == "direct"
+    assert hurried["error"] == pytest.approx(plain["error"], rel=1e-6)

@@ -1,0 +1,75 @@
+"""Run by `test_parallel.py` under mpirun: the compact matrix and its factors against PETSc's."""
+
+import numpy as np
+import pytest
+from support import Uniform
+
+import hpdist
+from hpdist.collocation.assemble import Assembler
+from hpdist.collocation.nodes.cloud import Cloud, distribute
+from hpdist.collocation.nodes.place import place_nodes
+from hpdist.linalg.incomplete import IncompleteLU
+from hpdist.linalg.petsc import PETSc
+from hpdist.parallel.team import Team
+from hpdist.physics.problem import Problem
+from hpdist.progress import Observer, Stopwatch
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture(params=[0.09, 0.2], ids=["busy", "some idle"])
+def pair(request):
+    """The same matrix both ways, and a random vector."""
+    team, held = Team(), hpdist.Boundary(displacement=[0, 0, 0])
+    equation = hpdist.Elasticity(young=7, poisson=0.3)
+    problem = Problem(hpdist.Box([0, 0, 0], [1, 1, 1]), equation, [held])
+    partition, (nodes,) = distribute(team, place_nodes(team, problem, Uniform(request.param), 0))
+    assembler = Assembler(problem, Cloud(team, partition, nodes, True), 3, Stopwatch(Observer()))
+    plain, compact = assembler.matrix(), assembler.matrix(compact=True)
+    vector = plain.petsc.createVecRight()
+    vector.array[:] = np.random.default_rng(team.rank).normal(size=len(vector.array))
+    yield plain, compact, vector
+    for own in (plain, compact, vector):
+        own.destroy()
+
+
+def difference(first, second, vector):
+    found = [vector.duplicate(), vector.duplicate()]
+    first(vector, found[0])
+    second(vector, found[1])
+    found[1].axpy(-1, found[0])
+    relative = found[1].norm() / found[0].norm()
+    for own in found:
+        own.destroy()
+    return relative
+
+
+def test_products_have_single_precision_and_residuals_far_more(pair):
+    plain, compact, vector = pair
+    assert 1e-9 < difference(plain.multiply, compact.petsc.mult, vector) < 1e-7
+    assert difference(plain.multiply, compact.multiply, vector) < 2e-12
+
+
+def test_factors_are_petscs_on_one_rank_and_smooth_as_well_on_more(pair):
+    plain, compact, vector = pair
+    schwarz, factors = PETSc.PC().create(plain.petsc.comm), IncompleteLU(compact)
+    schwarz.setType("asm")
+    schwarz.setOperators(plain.petsc)
+    spare = vector.duplicate()
+
+    def left(apply):
+        """What one application leaves of a residual."""
+        return difference(
+            lambda v, out: v.copy(out),
+            lambda v, out: (apply(v, spare), plain.multiply(spare, out)),
+            vector,
+        )
+
+    def ours(right, solution):
+        factors.apply(None, right, solution)
+
+    if compact.team.size == 1:
+        assert difference(schwarz.apply, ours, vector) < 1e-5
+    assert left(ours) < min(1.5 * left(schwarz.apply) + 1e-4, 0.3)
+    schwarz.destroy()
+    spare.destroy()
