@@ -16,13 +16,15 @@ from hpdist.collocation.nodes.records import join, new_nodes, no_nodes
 from hpdist.collocation.nodes.tiles import make_tiles
 from hpdist.errors import InputError
 from hpdist.parallel.team import Team
-from hpdist.physics.problem import Problem
+from hpdist.physics.problem import INTERIOR, Problem
 from hpdist.rbffd.basis import stencil_radii, stencil_sizes
 from hpdist.rbffd.hubs import find_hubs
 from hpdist.spatial.kdtree import build_tree, in_balls
 
 # A shared stencil serves this fraction of its nodes, those nearest its centre.
 _SHARED_FRACTION = {2: 1 / 12, 3: 1 / 16}
+# In spacings. Nearer the boundary, a 3D equation of order 6 hardly depends on its own node.
+_SHALLOWEST = 0.3
 
 
 class Sizing(Protocol):
@@ -149,19 +151,22 @@ class _Placement:
     def finish(self, sizing: Sizing) -> Array:
         """Give the nodes their orders, stencil sizes and hubs. Collective."""
         pieces = [join(self.placed[tile]) for tile in self.cells]
-        nodes = join([self.empty, *pieces])
+        nodes, d = join([self.empty, *pieces]), self.problem.dimension
+        nodes["order"] = sizing.order(nodes["point"].copy())
+        depth = -self.problem.domain.distance(nodes["point"].copy()) / nodes["spacing"]
+        nodes["deep"] = depth > stencil_radii(stencil_sizes(nodes["order"], d), d)
+        fluxes, ends = self.team.any((nodes["offset"] > 0).any()), np.cumsum([0, *map(len, pieces)])
+        if d == 3 and not fluxes:
+            kept = (depth > _SHALLOWEST) | (nodes["order"] < 6) | (nodes["condition"] != INTERIOR)
+            nodes, ends = nodes[kept], np.cumsum(np.append(0, kept))[ends]
         points = nodes["point"].copy()
-        nodes["order"] = sizing.order(points)
-        d = self.problem.dimension
-        reach = stencil_radii(stencil_sizes(nodes["order"], d), d) * nodes["spacing"]
-        nodes["deep"] = self.problem.domain.distance(points) < -reach
         # Bending magnifies the noise of small stencils.
-        if not (self.problem.components > 1 and self.team.any((nodes["offset"] > 0).any())):
+        if not (self.problem.components > 1 and fluxes):
             nodes["trimmed"] = nodes["deep"]
         sizes = np.ceil(stencil_sizes(nodes["order"] + 2, d) * _SHARED_FRACTION[d])
-        families, start = nodes["order"].astype(np.int64), 0
-        for number, (tile, piece) in enumerate(zip(self.cells, pieces, strict=True)):
-            rows = slice(start, start := start + len(piece))
+        families = nodes["order"].astype(np.int64)
+        for number, tile in enumerate(self.cells):
+            rows = slice(*ends[number : number + 2])
             families[rows] += 64 * number
             walls = self.known(tile)
             walls = walls[(walls["gap"] > 0) & (walls["gap"] < 4 * walls["spacing"])]
