@@ -209,3 +209,18 @@ def test_format_2_opens_whole_and_resumes(method):
     result = hpdist.solve(case, output="case.h5", resume=True)
     assert result.status == "converged" and result.passes[0] == old.passes[0]
     assert result.kept["method"] == method and result.kept["error"] < 2e-7
+
+
+def test_freed_memory_counts_as_room():
+    """The allocator keeps small blocks that lie below one in use."""
+    script("""
+import numpy as np, psutil
+from hpdist.parallel.memory import room_per_rank
+from hpdist.parallel.team import Team
+
+allowance = psutil.Process().memory_info().rss + 1e9
+blocks = [np.ones(10_000) for _ in range(7_000)]
+assert room_per_rank(Team(), allowance) < 0.5e9
+del blocks[:-1]
+assert room_per_rank(Team(), allowance) > 0.9e9
+""")

@@ -134,7 +134,7 @@ _MULTIGRID = {
     "pc_gamg_coarse_eq_limit": "1000",
     "pc_gamg_aggressive_coarsening": "1",
     "mg_levels_pc_type": "pbjacobi",
-    "mg_levels_ksp_max_it": "2",
+    "mg_levels_ksp_max_it": "3",
     "mg_levels_esteig_ksp_type": "cg",
 }
 

@@ -1,5 +1,7 @@
 """How much memory the job has left."""
 
+import contextlib
+import ctypes
 import os
 import resource
 from pathlib import Path
@@ -7,6 +9,8 @@ from pathlib import Path
 import psutil
 
 from hpdist.parallel.team import Team
+
+_DISTORTING = 0.25
 
 
 def peak_bytes() -> int:
@@ -50,6 +54,17 @@ def _slurm_allowance() -> float:
 
 def room_per_rank(team: Team, allowance: float | None = None) -> float:
     """The bytes that each rank may still take; `allowance` caps all ranks' total. Collective."""
+    room = _room(team, allowance)
+    # The allocator keeps what the last pass has freed. That is quicker to reuse than fresh memory,
+    # so it is handed back only where it would distort the answer.
+    if team.any(psutil.Process().memory_info().rss > _DISTORTING * room):
+        with contextlib.suppress(AttributeError):  # only glibc has this
+            ctypes.CDLL(None).malloc_trim(0)
+        room = _room(team, allowance)
+    return room
+
+
+def _room(team: Team, allowance: float | None) -> float:
     usage = psutil.Process().memory_info()
     with team.on_this_host() as host:
         resident, ranks = host.sum(usage.rss), host.size

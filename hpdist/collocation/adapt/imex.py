@@ -83,17 +83,17 @@ def coarse_residuals(
     """
     nodes, orders = cloud.nodes, cloud.nodes["order"] - 2
     able = orders >= 2
-    members = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
-    points = nodes["point"][members]
-    own = orders[members]
-    sharing = np.maximum(stencil_sizes(own, cloud.dimension) // _SHARE, 1)
-    splines = np.minimum(np.broadcast_to(phs, len(nodes))[members], 2 * own + 1)
-    hubs = find_hubs(points, nodes["spacing"][members], own, sharing)
-    found = differentiate(
-        cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, splines
-    )
+    chosen = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
     result = _no_residuals(problem, cloud)
-    _apply(problem, cloud, values, members, np.nan_to_num(found, copy=False), result)
+    for members in (chosen[part] for part in chunks(len(chosen), _CHUNK)):
+        points, own = nodes["point"][members], orders[members]
+        sharing = np.maximum(stencil_sizes(own, cloud.dimension) // _SHARE, 1)
+        splines = np.minimum(np.broadcast_to(phs, len(nodes))[members], 2 * own + 1)
+        hubs = find_hubs(points, nodes["spacing"][members], own, sharing)
+        found = differentiate(
+            cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, splines
+        )
+        _apply(problem, cloud, values, members, np.nan_to_num(found, copy=False), result)
     return np.where(
         able,
         per_node(cloud, result.rows),
