@@ -16,7 +16,7 @@ _DEPTHS = {"radius": 0, "scale": 0, "weld": 0, "vertices": 2}
 
 
 def read_domain(document: Table, folder: Path) -> Shape:
-    """The body. Files are found relative to `folder`."""
+    """The body alone, for programs that call this. Files are found relative to `folder`."""
     return body_of(document, read_shapes(document, folder))
 
 

@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 
 def read_surface(path: Path) -> tuple[Array, Array, Array, list[str]]:
-    """Vertices, triangles, each triangle's group and the groups' names."""
+    """For programs that call this: vertices, triangles, their groups and the groups' names."""
     facets, names, _ = read_and_mend(path)
     return facets.vertices, facets.simplices, facets.parts, names
 

@@ -10,7 +10,7 @@ from hpdist.collocation.adapt.fields import (
     neighborhood_means,
 )
 from hpdist.collocation.adapt.model import GROW, SMOOTHING, ErrorModel
-from hpdist.collocation.adapt.plan import Bounds, Planner
+from hpdist.collocation.adapt.plan import Planner
 from hpdist.collocation.adapt.strategy import Strategy
 from hpdist.collocation.adapt.trust import SINGULAR_DECAY, calibrate, judge, lasting_estimate
 from hpdist.collocation.nodes.place import Sizing
@@ -105,7 +105,7 @@ class Auto(Strategy):
             most, lowest = np.minimum(most, 1.0), np.where(model.singular, 0, choices[1])
         least = np.minimum(np.maximum(model.least_shrink(), self.survey.finest / spacing), most)
         power = 2 if self.team.any(solution.measures["influence"].any()) else 2 * d - 2
-        planner = Planner(solution.cloud, model, Bounds(least, most, lowest), power)
+        planner = Planner(solution.cloud, model, least, most, power, lowest)
         resolved = d == 3 and (history[-1].decay or 1.0) < _RESOLVED_DECAY
         growth = count * (_LONG_GROWTH if resolved else _GROWTH)
         shrink, orders = planner.plan(choices, self.orders, self._gain(history), growth, budget)

@@ -1,7 +1,5 @@
 """From a model of the local errors to the next pass's spacing and orders."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hpdist.arrays import Array
@@ -27,23 +25,24 @@ _DEEPEST_LEVEL = np.log(1e-12)
 _GRADING_EXTRA = 1.3
 
 
-class Bounds(NamedTuple):
-    """What each node is held to."""
-
-    least: Array  # the factor on its spacing
-    most: Array
-    lowest: Array  # its order
-
-
 class Planner:
     """Brings all local errors to one level. Spacings are factors on the present ones. Collective.
 
-    The global error is taken to be the local ones' norm of the given `power`.
+    The global error is taken to be the local ones' norm of the given `power`. Each node's factor
+    lies between `least` and `most`, and its order is no lower than `lowest`.
     """
 
-    def __init__(self, cloud: Cloud, model: ErrorModel, bounds: Bounds, power: int) -> None:
+    def __init__(
+        self,
+        cloud: Cloud,
+        model: ErrorModel,
+        least: Array,
+        most: Array,
+        power: int,
+        lowest: Array | int = 0,
+    ) -> None:
         self._cloud, self._model, self._power = cloud, model, power
-        self._least, self._most, self._lowest = bounds
+        self._least, self._most, self._lowest = least, most, lowest
         self._spacing, self._slope = cloud.nodes["spacing"].copy(), GRADING[cloud.dimension]
 
     def plan(
