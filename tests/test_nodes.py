@@ -29,6 +29,13 @@ SHAPES = {
 }
 
 
+@pytest.fixture(scope="module", autouse=True)
+def freed_shapes():
+    """This module outlives Python's clean-up, and libigl reports what is left as a leak."""
+    yield
+    SHAPES.clear()
+
+
 def place(shape, spacing, boundary=(), seed=0):
     problem = Problem(shape, Poisson(), boundary)
     return problem.domain, place_nodes(Team.alone(), problem, Uniform(spacing), seed)

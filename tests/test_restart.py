@@ -166,7 +166,8 @@ import hpdist.__main__
 
 
 def test_memory_limit_stops_the_run():
-    done = run_case("boussinesq", "--set=adapt.max_memory_gb=0.9", ranks=2, status=3)
+    settings = ["--set=adapt.max_memory_gb=0.9", "--set=adapt.tolerance=1e-6"]
+    done = run_case("boussinesq", *settings, ranks=2, status=3)
     report = summary("boussinesq.h5")
     assert "memory" in done.stdout and report["status"] == "stopped"
     assert report["passes"][-1]["peak_memory"]["sum"] < 0.9e9
