@@ -12,8 +12,8 @@ from hpdist.parallel.team import Team
 
 _ANGLE = 0.06
 # No edge is longer than this many spacings, by dimension, unless that takes more triangles.
-_SPACINGS, _MOST_TRIANGLES = {2: 3.0, 3: 2.4}, 400_000
-_ROUNDS = 40
+_SPACINGS, _MOST_TRIANGLES = {2: 3.0, 3: 1.6}, 400_000
+_ROUNDS = 80
 
 
 def fine_triangles(
@@ -27,18 +27,23 @@ def fine_triangles(
     own = whole.take(np.arange(len(whole.parts))[team.share(len(whole.parts))])
     short = np.empty((0, 2), np.int64)
     for _ in range(_ROUNDS):
-        # Whether an edge is halved depends on it alone, so the ranks' shares fit together.
+        # Whether an edge is too long depends on it alone, so the ranks' shares fit together.
         count, starts = len(own.vertices), own.simplices.ravel()
-        keys = np.unique(own.edge_keys(starts, np.roll(own.simplices, -1, axis=1).ravel()))
-        keys = keys[~np.isin(keys, own.edge_keys(*short.T), assume_unique=True)]
+        sides = own.edge_keys(starts, np.roll(own.simplices, -1, axis=1).ravel())
+        keys, sides = np.unique(sides, return_inverse=True)
         pairs = np.column_stack(np.divmod(keys, max(count, 1)))
         first, second = own.vertices[pairs.T]
-        middles = (first + second) / 2
-        long = length(second - first) > _SPACINGS[d] * spacing(middles[:, :d])
-        total, more = team.sum(np.array([len(own.parts), 2 * long.sum()]))
+        middles, lengths = (first + second) / 2, length(second - first)
+        long = ~np.isin(keys, own.edge_keys(*short.T), assume_unique=True)
+        long[long] = lengths[long] > _SPACINGS[d] * spacing(middles[long, :d])
+        # A triangle halves one edge at a time; all at once, a sliver would stay a sliver.
+        sides, chosen = sides.reshape(-1, 3), np.zeros(len(keys), bool)
+        chosen[sides[np.arange(len(sides)), (lengths * long)[sides].argmax(axis=1)]] = True
+        chosen &= long
+        total, more = team.sum(np.array([len(own.parts), 2 * chosen.sum()]))
         if not more or total + more > _MOST_TRIANGLES:
             break
-        short = np.vstack([short, pairs[~long]])
-        if long.any():
-            own = own.split(keys[long], middles[long])[0]
+        short = pairs[~long]
+        if chosen.any():
+            own = own.split(keys[chosen], middles[chosen])[0]
     return own.vertices[:, :d], own.simplices
