@@ -89,7 +89,8 @@ def ranks() -> None:
 
     def rows() -> Iterator[list[Any]]:
         for count in (2, 8, 16, 32, 64, 96):
-            done = uniform_pass(2500 * count, "solver.petsc=-log_view", ranks=count)
+            settings = "solver.preset=multilevel-lean", "solver.petsc=-log_view"
+            done = uniform_pass(2500 * count, *settings, ranks=count)
             last, logged = done.last, re.search(r"MPI Msg Len \(bytes\): +(\S+)", done.output)
             iterations = last["ksp_iterations"] + last["correction_iterations"]
             yield [
