@@ -84,8 +84,25 @@ def test_supports_balance_the_loads():
         SKEW, Elasticity(young=1e3, poisson=0.3, plane="strain"), entries, 1e-2
     ).reactions["foot"]
     force = np.hypot(0.5, 0.25) * np.array([3, -2])
-    assert foot["force"] == pytest.approx(-force, rel=1e-6)
-    assert foot["moment"] == pytest.approx(0.925 * force[0] - 0.15 * force[1], rel=1e-6)
+    assert foot["force"] == pytest.approx(-force, rel=1e-10)
+    assert foot["moment"] == pytest.approx(0.925 * force[0] - 0.15 * force[1], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "more"), [("rubber", {"equation.poisson": 0.4999999}), ("lug", {})]
+)
+def test_the_solver_leaves_a_small_share_of_the_tolerance(name, more):
+    usual, tight = (
+        hpdist.solve(
+            hpdist.load_case(name, {"adapt.tolerance": 1e-2, "adapt.max_passes": 0} | more | own),
+            observer=hpdist.Observer(),
+        )
+        for own in ({}, {"solver.rtol": 1e-11})
+    )
+    assert usual.kept["solver"] == "two-level-cg"
+    for field in ("displacement_y", "von_mises"):
+        values = tight.fields[field]
+        assert np.abs(usual.fields[field] - values).max() < 1e-4 * np.abs(values).max()
 
 
 def test_rank_count_changes_nothing():

@@ -69,9 +69,9 @@ class Form:
         self._traces = traces = basis.legendre.T @ np.concatenate(blocks).T
         normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
         self._normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
-        self._own = basis.gradient - (
-            self._lifted().reshape(d * r, traces.shape[1]) @ traces.T
-        ).reshape(d, r, -1)
+        self._widths = basis.frame.widths(self._normals)
+        lifted = self._lifted(np.arange(traces.shape[1]), r).reshape(d * r, traces.shape[1])
+        self._own = basis.gradient - (lifted @ traces.T).reshape(d, r, -1)
         self._given = np.zeros((d, r, element.components))
         if element.swelling is not None:
             self._given -= np.eye(d)[:, None] * element.swelling[:, :1]
@@ -86,12 +86,12 @@ class Form:
         # Per level: the inverse of the Cholesky factor of the cell's own block, and its load.
         self._eliminated: dict[int, tuple[Array, Array]] = {}
 
-    def _lifted(self) -> Array:
-        """(d, r, M) ∫ n φ ψ for every polynomial of every face."""
-        r = self._element.basis.gradient.shape[1]
-        lifted = self._traces[:r] * self._normals.T.copy()[:, None]
+    def _lifted(self, columns: Array, r: int) -> Array:
+        """(d, r, m) ∫ n φ ψ for those of the faces' polynomials."""
+        lifted = self._traces[:r].take(columns, axis=1) * self._normals[columns].T.copy()[:, None]
         for start, block in self._curved:
-            lifted[..., start : start + block.shape[2]] = block
+            own = np.flatnonzero((columns >= start) & (columns < start + block.shape[2]))
+            lifted[..., own] = block[:, :r, columns[own] - start]
         return lifted
 
     def _sizes(self, level: int) -> tuple[int, int, float]:
@@ -106,9 +106,8 @@ class Form:
             active += range(start, start + face.sizes[level])
             start += face.weights.shape[1]
         columns = np.array(active, np.int64)
-        trace, normals = self._traces[:q].take(columns, axis=1), self._normals[columns]
-        lifted = self._lifted()[:, :r].take(columns, axis=2)
-        return _Ties(trace, lifted, stiffness / self._element.basis.frame.widths(normals))
+        trace = self._traces[:q].take(columns, axis=1)
+        return _Ties(trace, self._lifted(columns, r), stiffness / self._widths[columns])
 
     def _measured(self, gradient: Array, roots: list[Any], matrix: Array | None = None) -> Array:
         """(rows, n · c) the weighted measures of (d, r, n) gradients that act on `matrix` · u."""

@@ -21,6 +21,7 @@ from hpdist.cells.verdict import judge
 from hpdist.errors import LimitReached
 from hpdist.geometry.box import Box
 from hpdist.geometry.extrusion import Cylinder
+from hpdist.linalg.symmetric import Goal
 from hpdist.method import Method, Preview, Verdict
 from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
@@ -37,8 +38,10 @@ _HIGHEST_ORDER = {2: 10, 3: 6}
 _FEW_CELLS = 200
 # Facets are made finer once they account for this share of the tolerance, to leave a third of it.
 _FACETING = 0.25
-# The linear solver's relative residual, as a share of the tolerance; and its bounds.
-_RESIDUAL, _RESIDUAL_BOUNDS = 1e-4, (1e-13, 1e-8)
+# The linear solver's relative residual is at most this share of the tolerance, and at most this.
+_RESIDUAL, _LOOSEST = 1e-3, 1e-5
+# Where that is not enough it is a tenth as much, within these bounds.
+_TIGHTEST = (1e-13, 1e-8)
 # Cells grow thinner from pass to pass, which takes this many times the iterations.
 _ITERATION_GROWTH = 1.5
 # A factorisation takes no more than these to remove its rounding.
@@ -72,6 +75,7 @@ class Cells(Method[Solution, CellsPass]):
         self._temperatures = Temperatures(team, self.body)
         self._warnings += self._temperatures.warnings
         self.budget = Budget(team, case)
+        self._tolerance = min(self.settings.tolerance, self.settings.stress_tolerance or 1.0)
         self._finest = max(self.settings.min_spacing or 0.0, 20 * self.body.precision)
         self._layout: Layout | None = None
         self._resolved = True
@@ -150,10 +154,7 @@ class Cells(Method[Solution, CellsPass]):
 
     def _taken_over(self, previous: Solution, last: CellsPass) -> tuple[list[Cell], Array]:
         """The last pass's cells and their marks; made again after a resume, or on finer facets."""
-        rows, allowed = (
-            previous.table.rows,
-            _FACETING * min(self.settings.tolerance, self.settings.stress_tolerance or 1.0),
-        )
+        rows, allowed = previous.table.rows, _FACETING * self._tolerance
         angle = min(previous.angle, self.body.boundary.angle)
         if last.faceting_error > allowed:
             angle = min(angle, previous.angle * np.sqrt(allowed / 3 / last.faceting_error))
@@ -179,13 +180,7 @@ class Cells(Method[Solution, CellsPass]):
         layout, self._layout, solver = self._layout, None, self.case.solver
         assert layout is not None
         strategy = Strategy(
-            solver.rtol
-            or float(
-                np.clip(
-                    _RESIDUAL * min(self.settings.tolerance, self.settings.stress_tolerance or 1.0),
-                    *_RESIDUAL_BOUNDS,
-                )
-            ),
+            self._goal(),
             solver.max_iterations,
             _iterations(history) > factoring_cost(layout),
             self.budget.can_factor(layout),
@@ -195,6 +190,12 @@ class Cells(Method[Solution, CellsPass]):
         solution, record = solve_pass(Setting(self.case, strategy, self._freedoms), layout, watch)
         record.resolved, record.at_finest = self._resolved, record.min_spacing < 2 * self._finest
         return solution, record
+
+    def _goal(self) -> Goal:
+        if rtol := self.case.solver.rtol:
+            return Goal(rtol, rtol)
+        loosest = min(_RESIDUAL * self._tolerance, _LOOSEST)
+        return Goal(float(np.clip(loosest / 10, *_TIGHTEST)), loosest)
 
     def judge(self, history: list[CellsPass]) -> Verdict | None:
         return judge(history, self.settings)

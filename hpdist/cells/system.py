@@ -9,7 +9,7 @@ from hpdist.arrays import Array
 from hpdist.cells import polynomials
 from hpdist.cells.layout import COARSE, FULL, LOWER, Layout
 from hpdist.errors import HpdistError, SolverError
-from hpdist.linalg.symmetric import CoarseLevel, ConjugateGradients, SymmetricMatrix, TwoLevel
+from hpdist.linalg.symmetric import CoarseLevel, ConjugateGradients, Goal, SymmetricMatrix, TwoLevel
 from hpdist.progress import Stopwatch
 
 ITERATIVE, DIRECT = "two-level-cg", "cholesky"
@@ -17,13 +17,13 @@ ITERATIVE, DIRECT = "two-level-cg", "cholesky"
 # sooner than after so many.
 _PATIENCE, _LEAST_PATIENCE = 2.5, 100
 # The lower solution only gauges the error, and may have this many times the residual.
-_LOWER_SLACK = 30
+_LOWER_SLACK = 10
 
 
 def factoring_cost(layout: Layout, level: int = FULL) -> float:
     """In iterations. Factoring n unknowns on faces of b takes about n² b operations in 3D."""
     problem = layout.body.problem
-    return 30 + (problem.dimension == 3) * layout.totals[level] * problem.components / 450
+    return 30 + (problem.dimension == 3) * (20 + layout.totals[level] * problem.components / 450)
 
 
 def row_counts(layout: Layout, level: int, upper: bool) -> Array:
@@ -128,7 +128,7 @@ class Effort(NamedTuple):
 class Strategy(NamedTuple):
     """How to solve them."""
 
-    goal: float  # of the relative residual
+    goal: Goal
     max_iterations: int
     direct_first: bool
     direct_fits: bool
@@ -180,7 +180,7 @@ class System:
         full, lower = self.levels
         rough, values = np.zeros(len(lower.right)), np.zeros(len(full.right))
         with self._watch.phase("correction"):
-            eased = strategy._replace(goal=_LOWER_SLACK * strategy.goal)
+            eased = strategy._replace(goal=Goal(*(_LOWER_SLACK * own for own in strategy.goal)))
             first = self._solve(lower, rough, eased)
         values[full.rows_of(LOWER)] = rough
         with self._watch.phase("solve"):
@@ -193,6 +193,7 @@ class System:
         if not total:
             return Effort(ITERATIVE, 0, 0, 0.0)
         solver, iterations = ConjugateGradients(team, level.matrix, self._watch), 0
+        tight = strategy.goal._replace(loosest=0.0)
         if not (strategy.direct_first and strategy.direct_fits):
             limit = strategy.max_iterations
             if strategy.direct_fits:
@@ -201,15 +202,19 @@ class System:
             if self._coarse is None:
                 with self._watch.phase("solve"):
                     self._coarse = CoarseLevel(team, self._coarse_matrix, self._motions())
-            two_level = level.two_level(self._coarse)
+            # The coarse level holds every face's force and moment. Solved exactly, it balances
+            # them however loosely the rest has converged.
+            two_level, exact = level.two_level(self._coarse), self._coarse.exact
             done, iterations, residual = solver.iterate(
-                two_level, level.right, values, strategy.goal, limit
+                two_level, level.right, values, strategy.goal if exact else tight, limit
             )
             if done:
+                if exact and level.level == FULL:
+                    solver.balance(two_level, level.right, values)
                 return Effort(ITERATIVE, iterations, 0, residual)
         if strategy.direct_fits:
             done, more, residual = solver.factor(
-                level.right, values, strategy.goal, strategy.max_iterations
+                level.right, values, tight, strategy.max_iterations
             )
             if done:
                 return Effort(DIRECT, iterations + more, 0, residual)

@@ -20,6 +20,8 @@ PREFIX = "cells_"
 # factorisation by one. A larger one gets a cycle of algebraic multigrid.
 _FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
 _POLL_ITERATIONS = 10
+# The least that a solve lowers the residual of its guess by, unless that is beyond its `Goal`.
+_REDUCTION = 1e-4
 
 
 def parallel_factorization() -> str | None:
@@ -90,7 +92,8 @@ class CoarseLevel:
         own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
         options = {"pc_type": "telescope", "pc_telescope_reduction_factor": str(team.size)}
         options |= {f"telescope_{key}": v for key, v in (own | {"ksp_type": "preonly"}).items()}
-        if size <= (_FACTORED_COARSE if parallel_factorization() else _GATHERED_COARSE):
+        self.exact = size <= (_FACTORED_COARSE if parallel_factorization() else _GATHERED_COARSE)
+        if self.exact:
             options = _factoring(team, size) or options
         else:
             options = _MULTIGRID
@@ -156,6 +159,17 @@ class TwoLevel(NamedTuple):
         found[self.coarse_rows] += self.coarse.solve(right[self.coarse_rows])
 
 
+class Goal(NamedTuple):
+    """Bounds on the relative residual to reach. A good guess is taken to ask for a good answer."""
+
+    tightest: float
+    loosest: float
+
+    def from_start(self, residual: float) -> float:
+        """For a guess with that residual."""
+        return max(min(_REDUCTION * residual, self.loosest), self.tightest)
+
+
 class Outcome(NamedTuple):
     """Of one solve."""
 
@@ -171,15 +185,24 @@ class ConjugateGradients:
         self._team, self._matrix, self._watch = team, matrix.petsc, watch
 
     def iterate(
-        self, two_level: TwoLevel, right: Array, values: Array, goal: float, limit: int
+        self, two_level: TwoLevel, right: Array, values: Array, goal: Goal, limit: int
     ) -> Outcome:
-        """Improve `values` in place, to a relative residual of `goal`."""
+        """Improve `values` in place."""
         ksp, options = _solver(self._matrix, "", {"ksp_type": "cg"})
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(two_level)
         return self._run(ksp, options, right, values, goal, limit)
 
-    def factor(self, right: Array, values: Array, goal: float, limit: int) -> Outcome:
+    def balance(self, two_level: TwoLevel, right: Array, values: Array) -> None:
+        """Remove the residual's part on the coarse level, which must be this matrix's own."""
+        product, found = self._matrix.createVecs()
+        found.array[:], rows = values, two_level.coarse_rows
+        self._matrix.mult(found, product)
+        values[rows] += two_level.coarse.solve(right[rows] - product.array_r[rows])
+        for held in (product, found):
+            held.destroy()
+
+    def factor(self, right: Array, values: Array, goal: Goal, limit: int) -> Outcome:
         """The same with a factorisation. Without a parallel one, each rank factors its own part."""
         schwarz = {"pc_type": "asm", "pc_asm_type": "basic", "sub_pc_type": "cholesky"}
         options = _factoring(self._team, self._matrix.getSize()[0]) or schwarz | {
@@ -215,17 +238,18 @@ class ConjugateGradients:
         options: dict[str, str],
         right: Array,
         values: Array,
-        goal: float,
+        goal: Goal,
         limit: int,
     ) -> Outcome:
         source, found = self._matrix.createVecs()
         source.array[:], found.array[:] = right, values
         ended: list[Interrupted] = []
-        scale, last = 0.0, 0.0
+        scale, last, target = 0.0, 0.0, 0.0
 
         def judge(_: Any, iteration: int, norm: float) -> int:
-            nonlocal last
+            nonlocal last, target
             last = norm / scale
+            target = target or goal.from_start(last)
             self._watch.observer.residual(iteration, last)
             try:
                 if iteration % _POLL_ITERATIONS == _POLL_ITERATIONS - 1:
@@ -234,7 +258,7 @@ class ConjugateGradients:
                 ended.append(error)
             if ended or not np.isfinite(last):
                 return int(_Reason.DIVERGED_BREAKDOWN)
-            return int(_Reason.CONVERGED_RTOL if last <= goal else _Reason.ITERATING)
+            return int(_Reason.CONVERGED_RTOL if last <= target else _Reason.ITERATING)
 
         with using_options(options):
             ksp.setNormType(PETSc.KSP.NormType.NATURAL)

@@ -72,6 +72,8 @@ class Data:
 
     def unchecked(self, points: Array, normals: Array | None = None) -> Array:
         """The values, NaN and infinities included."""
+        if self.constant is not None:
+            return np.full(len(points), self.constant, float)
         variables = _variables(points, normals)
         if self.expression is not None:
             return np.full(len(points), self.expression.evaluate(variables), float)
@@ -91,7 +93,7 @@ class Data:
 
     def __call__(self, points: Array, normals: Array | None = None) -> Array:
         values = self.unchecked(points, normals)
-        for row in np.flatnonzero(~np.isfinite(values)):
+        for row in np.flatnonzero(~np.isfinite(values)) if self.constant is None else ():
             raise InputError(
                 f"{self.key}: evaluates to {_spelt(values[row])} at {format_point(points[row])}"
             )
