@@ -157,6 +157,8 @@ class Method(ABC, Generic[S, P]):
 
     record: ClassVar[type[Pass]]
     kernel_modules: ClassVar[tuple[str, ...]]  # within hpdist
+    # Those among them that few runs use, and then on all ranks at once. They load on first use.
+    rare_modules: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def __init__(self, team: Team, case: Case) -> None:

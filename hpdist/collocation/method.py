@@ -38,6 +38,7 @@ class Collocation(Method[Solution, NodesPass]):
 
     record = NodesPass
     kernel_modules = ("collocation", "linalg", "rbffd", "spatial.kdtree", "spatial.neighbors")
+    rare_modules = ("linalg.compact", "linalg.incomplete")
 
     def __init__(self, team: Team, case: Case) -> None:
         self.team, self.case = team, case

@@ -19,7 +19,6 @@ from hpdist.progress import Stopwatch
 
 _BLOCK_PRECONDITIONERS = ("asm", "bjacobi", "ilu", "lu", "jacobi", "pbjacobi", "sor", "none")
 _RIGHT_SIDED = ("bcgs", "bcgsl", "gmres", "fgmres", "lgmres", "dgmres", "tfqmr", "cgs", "gcr")
-_HARMLESS_OPTIONS = {"log_view", "no_signal_handler"}
 _PETSC_UNKNOWN_TYPE, _PETSC_WRONG_ARGUMENT = 86, 62
 _STRAGGLERS_SECONDS = 10.0
 
@@ -51,7 +50,7 @@ class Ladder:
         own = "pc_type" in self.options and not size.large
         first, *rest = ladder(size, self.preset or ("multilevel" if own else None))
         # Options reach PETSc's own matrices and preconditioners alone.
-        if size.symmetric and not self.preset and self.options.keys() <= _HARMLESS_OPTIONS:
+        if size.symmetric and not self.preset and self.options.keys() <= {"log_view"}:
             return [COMPACT, first, *rest]
         if {"ksp_type", "pc_type"} & self.options.keys():
             rest.insert(0, first)

@@ -4,6 +4,7 @@ import contextlib
 import glob
 import importlib
 import importlib.util
+import os
 import shlex
 import sys
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import Any
 
 from hpdist.errors import InputError
 from hpdist.parallel.mpi import MPI, Attendance
+
+_OWN_FLAG = "no_signal_handler"
 
 
 def _start() -> Any:
@@ -23,7 +26,12 @@ def _start() -> Any:
     assert MPI.Is_initialized()
     # Starting is collective over PETSc's world, where ranks that never come would be waited for.
     world = MPI.COMM_WORLD if Attendance.everyone else MPI.COMM_SELF
-    importlib.import_module("petsc4py").init(["hpdist", "-no_signal_handler"], comm=world)
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags & ~os.RTLD_NOW | os.RTLD_LAZY)  # few of its symbols are ever called
+    try:
+        importlib.import_module("petsc4py").init(["hpdist", f"-{_OWN_FLAG}"], comm=world)
+    finally:
+        sys.setdlopenflags(flags)
     return importlib.import_module("petsc4py.PETSc")
 
 
@@ -75,7 +83,8 @@ def parse_options(text: str) -> dict[str, str]:
 
 def ambient_options() -> dict[str, str]:
     """What PETSC_OPTIONS, .petscrc or the calling program has set."""
-    return {name: value or "" for name, value in PETSc.Options().getAll().items()}
+    given = PETSc.Options().getAll()
+    return {name: value or "" for name, value in given.items() if name != _OWN_FLAG}
 
 
 @contextlib.contextmanager

@@ -22,9 +22,13 @@ from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
 
 
-def _kernels(method: str) -> list[Any]:
-    homes = tuple(f"hpdist.{name}" for name in method_class(method).kernel_modules)
+def _within(modules: tuple[str, ...]) -> list[Any]:
+    homes = tuple(f"hpdist.{name}" for name in modules)
     return [kernel for kernel in jit.KERNELS if kernel.py_func.__module__.startswith(homes)]
+
+
+def _kernels(method: str) -> list[Any]:
+    return _within(method_class(method).kernel_modules)
 
 
 def _marker(method: str) -> Path:
@@ -47,7 +51,7 @@ def exercise_kernels(method: str | None = None) -> None:
 def compile_kernels(team: Team, observer: Observer, method: str | None = None) -> None:
     """Rank 0 compiles while the rest wait; then one rank on each host with a cache of its own.
 
-    All ranks then load all of the method's kernels at once. Each on first use, they would wait
+    All ranks then load the method's kernels at once. Each on first use, they would wait
     for one another.
     """
     for name in [method] if method else METHODS:
@@ -62,12 +66,17 @@ def compile_kernels(team: Team, observer: Observer, method: str | None = None) -
                     if turn:
                         _compile(name, marker)
                     team.barrier()
-        # Without the list, as when the cache has just been cleared, they do load on first use.
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            signatures = pickle.loads(marker.read_bytes())
-            for kernel in _kernels(name):
-                for signature in signatures.get(_name(kernel), []):
-                    kernel.compile(signature)
+        _load(name, marker)
+
+
+def _load(method: str, marker: Path) -> None:
+    """Without the list, as when the cache has just been cleared, they do load on first use."""
+    rare = _within(method_class(method).rare_modules)
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        signatures = pickle.loads(marker.read_bytes())
+        for kernel in _kernels(method):
+            for signature in [] if kernel in rare else signatures.get(_name(kernel), []):
+                kernel.compile(signature)
 
 
 def _name(kernel: Any) -> str:

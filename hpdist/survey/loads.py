@@ -19,13 +19,18 @@ _BUDGET = {1: 1024, 2: 2**13, 3: 2**15}
 _BUDGET_FOR_CALLABLES = {1: 2**16, 2: 2**19, 3: 2**20}
 
 
-def survey_data(problem: Problem, boundary: Foot, tolerance: float, borders: bool = True) -> Cones:
-    """Where the source, the coefficients, the conditions or, with `borders`, their `where` change
-    quickly."""
+def survey_data(
+    problem: Problem,
+    boundary: Foot,
+    tolerance: float,
+    borders: bool = True,
+    conditions: bool = True,
+) -> Cones:
+    """Where the source, the coefficients, the `conditions` or their `borders` change quickly."""
     domain, zooms = problem.domain, []
     if data := _varying(problem.volume_data):
         zooms.append((data, _zoom_volume(problem, data, tolerance)))
-    for entry, condition in enumerate(problem.conditions):
+    for entry, condition in enumerate(problem.conditions if conditions else ()):
         if data := _varying([condition.where if borders else None, *condition.data]):
             for shape in range(len(domain.primitives)):
                 zooms.append((data, _zoom_boundary(problem, data, shape, entry, tolerance)))

@@ -28,7 +28,9 @@ class Survey:
         self._top = 1.6 * self.base
         with team.agreeing():
             features, self.boundary = survey_geometry(domain, self._top)
-            loads = survey_data(case.problem, self.boundary, case.adapt.tolerance)
+            loads = survey_data(
+                case.problem, self.boundary, case.adapt.tolerance, conditions=binding
+            )
         self._cones = merge(domain.dimension, [features, loads], self._top)
         self._tree = build_tree(self._cones.points)
         # Whether no source or coefficient asks for nodes far finer than the rest.
