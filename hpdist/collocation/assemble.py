@@ -30,8 +30,12 @@ def collocations(
 ) -> Iterator[tuple[slice, Collocation]]:
     """The rows of some of the cloud's nodes, a bounded number at a time."""
     for part in chunks(len(members), _COLLOCATION_CHUNK):
-        nodes = np.take(cloud.nodes, members[part])
-        yield part, problem.collocate(sites(nodes), nodes["condition"], nodes["offset"] > 0)
+        yield part, _collocate(problem, cloud, members[part])
+
+
+def _collocate(problem: Problem, cloud: Cloud, members: Array) -> Collocation:
+    nodes = np.take(cloud.nodes, members)
+    return problem.collocate(sites(nodes), nodes["condition"], nodes["offset"] > 0)
 
 
 @kernel
@@ -160,7 +164,7 @@ class Assembler:
         self, matrix: Matrix, levels: Levels | None, batch: _Batch, neighbors: Array
     ) -> None:
         cloud, members = self.cloud, batch.members
-        ((_, collocation),) = collocations(self.problem, cloud, members)
+        collocation = _collocate(self.problem, cloud, members)
         own, fictitious = collocation.own, collocation.fictitious
         rows, doubled = cloud.rows[members], np.flatnonzero(cloud.doubled[members])
         self.right[rows], self.right[rows[doubled] + 1] = own.right, fictitious.right

@@ -50,7 +50,7 @@ def command(*words: Any, ranks: int = 1, **variables: str) -> tuple[float, str]:
     line = [*launcher(ranks), sys.executable, "-m", "hpdist", *map(str, words)]
     start = time.perf_counter()
     done = subprocess.run(line, capture_output=True, text=True, env=ENVIRONMENT | variables)
-    if done.returncode not in (0, 3, 75):
+    if done.returncode not in (0, 3, *([75] if "--time-limit" in words else [])):
         raise RuntimeError(f"{' '.join(line)} failed:\n{done.stderr}")
     return time.perf_counter() - start, done.stdout
 

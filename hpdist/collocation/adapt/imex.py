@@ -63,9 +63,13 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Res
     # stencil then gives a far smaller one, which it does not where the error is real.
     usual = team.sum(sizes[np.isfinite(sizes)].sum()) / team.sum(len(sizes))
     suspects = np.flatnonzero(sizes > _OUTLIER * usual)
+    places = cloud.rows[suspects], cloud.rows[suspects] + cloud.doubled[suspects]
+    saved = [(result.rows, rows, result.rows[rows]) for rows in places]
+    saved += [(own, suspects, own[suspects]) for own in (result.indicator, result.gradients)]
     with team.agreeing():
-        better = evaluate(suspects, 1.5)[suspects] < sizes[suspects] / 3
-        evaluate(suspects[~better], 1.0)
+        real = ~(evaluate(suspects, 1.5)[suspects] < sizes[suspects] / 3)
+        for array, rows, before in saved:
+            array[rows[real]] = before[real]
         for order in np.unique(orders):
             refuse_singular(
                 result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order

@@ -43,7 +43,7 @@ class Planner:
     ) -> None:
         self._cloud, self._model, self._power = cloud, model, power
         self._least, self._most, self._lowest = least, most, lowest
-        self._spacing, self._slope = cloud.nodes["spacing"].copy(), GRADING[cloud.dimension]
+        self._spacing = cloud.nodes["spacing"].copy()
 
     def plan(
         self, choices: list[Array], allowed: Array, gain: float, growth: float, budget: float
@@ -59,9 +59,8 @@ class Planner:
         shrink, orders = self._cheapest(level, choices)
         solid = self._cloud.dimension == 3
         gentle = solid and self.count(shrink[orders > 4]) > _MOSTLY_HIGH * self.count(shrink)
-        if gentle:
-            self._slope = _GENTLE
-        shrink = self._graded(shrink)
+        slope = _GENTLE if gentle else GRADING[self._cloud.dimension]
+        shrink = self._graded(shrink, slope)
         for lower in choices[::-1]:
             enough = self._model.error(shrink, lower) <= _ENOUGH * np.exp(level)
             orders = np.where(enough & (lower < orders), lower, orders)
@@ -73,7 +72,7 @@ class Planner:
         settled = [np.clip(orders, self._lowest, choices[-1])]
         level = self._level(settled, goal, count)
         for _ in range(4):
-            shrink = self._graded(self._cheapest(level, settled)[0])
+            shrink = self._graded(self._cheapest(level, settled)[0], slope)
             if self.count(shrink) <= min(_GRADING_EXTRA * growth, budget):
                 break
             level += np.log(2.0)
@@ -87,8 +86,8 @@ class Planner:
         terms = errors**self._power / shrink**self._cloud.dimension
         return float(self._cloud.team.sum(terms.sum())) ** (1 / self._power)
 
-    def _graded(self, shrink: Array) -> Array:
-        return grade(self._cloud, shrink * self._spacing, self._slope) / self._spacing
+    def _graded(self, shrink: Array, slope: float) -> Array:
+        return grade(self._cloud, shrink * self._spacing, slope) / self._spacing
 
     def _cheapest(self, level: float, choices: list[Array]) -> tuple[Array, Array]:
         shrink, orders = self._model.cheapest(np.exp(level), choices, self._most)
