@@ -38,6 +38,7 @@ def solve_pass(
     with watch.phase("transfer"):
         carried = np.zeros((cloud.owned, problem.components))
         if previous is not None:
+            watch.check()
             carried = previous.carry(cloud)
     with watch.phase("weights"):
         assembler = Assembler(problem, cloud, strategy.splines(cloud.nodes), watch)

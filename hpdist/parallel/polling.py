@@ -17,8 +17,10 @@ def polled(team: Team, watch: Stopwatch, count: int, work: Callable[[int], Item]
     while True:
         pause = time.monotonic() + _SECONDS
         with team.agreeing():
-            while len(done) < count and time.monotonic() < pause:
+            while len(done) < count:
                 done.append(work(len(done)))
+                if time.monotonic() >= pause:
+                    break
         if not team.any(len(done) < count):
             return done
         watch.check()

@@ -19,11 +19,10 @@ def estimate(
     """
     team, problem = cloud.team, strategy.case.problem
     extended, splines = cloud.extend(values), strategy.splines(cloud.nodes)
-    residuals = imex(problem, cloud, extended, splines)
-    with team.agreeing():
-        coarse = np.zeros(len(cloud.nodes))
-        if strategy.aims_at_tolerance:
-            coarse = coarse_residuals(problem, cloud, extended, residuals.gradients, splines)
+    residuals = imex(problem, cloud, extended, splines, watch)
+    coarse = np.zeros(len(cloud.nodes))
+    if strategy.aims_at_tolerance:
+        coarse = coarse_residuals(problem, cloud, extended, residuals.gradients, splines, watch)
     scale = team.largest(length(values[cloud.rows])) or 1.0
     with watch.phase("correction"):
         # The smooth part of a rough residual, which decides the error, is about 1/√N of it.

@@ -1,5 +1,6 @@
 """The IMEX residual: the problem's operators at another order, applied to the solution."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from hpdist.arrays import Array, chunks, length
 from hpdist.collocation.assemble import collocations, refuse_singular
 from hpdist.collocation.derivatives import differentiate
 from hpdist.collocation.nodes.cloud import Cloud
+from hpdist.parallel.polling import polled
 from hpdist.physics.problem import Problem
+from hpdist.progress import Observer, Stopwatch
 from hpdist.rbffd.basis import stencil_sizes
 from hpdist.rbffd.hubs import find_hubs, number_hubs
 
@@ -37,28 +40,37 @@ def _no_residuals(problem: Problem, cloud: Cloud) -> Residuals:
     return Residuals(np.zeros((cloud.owned, shape[1])), np.zeros(count), np.zeros((count, *shape)))
 
 
-def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Residuals:
+def _in_chunks(
+    cloud: Cloud, watch: Stopwatch | None, chosen: Array, work: Callable[[Array], None]
+) -> None:
+    """Collective."""
+    parts = [chosen[part] for part in chunks(len(chosen), _CHUNK)]
+    polled(cloud.team, watch or Stopwatch(Observer()), len(parts), lambda i: work(parts[i]))
+
+
+def imex(
+    problem: Problem, cloud: Cloud, values: Array, phs: int | Array, watch: Stopwatch | None = None
+) -> Residuals:
     """At order m + 2, from `values` on all of the cloud's points. Collective."""
     team, nodes, orders = cloud.team, cloud.nodes, cloud.nodes["order"] + 2
     splines, result = np.broadcast_to(phs, len(nodes)), _no_residuals(problem, cloud)
 
     def evaluate(chosen: Array, widening: float) -> Array:
-        chosen = chosen[np.argsort(cloud.hubs[chosen], kind="stable")]
-        for part in chunks(len(chosen), _CHUNK):
+        def work(part: Array) -> None:
             # Pinned nodes come last, so that the others fill whole chunks of rows.
-            pinned = problem.pinned(nodes["condition"][chosen[part]])
-            members = chosen[part][np.argsort(pinned, kind="stable")]
+            members = part[np.argsort(problem.pinned(nodes["condition"][part]), kind="stable")]
             stencils = (cloud.hubs[members], nodes["hub"][members], orders[members])
             targets, wanted = nodes["point"][members], problem.derivatives
             found = differentiate(
                 cloud, values, targets, stencils, wanted, splines[members], widening
             )
             _apply(problem, cloud, values, members, found, result)
+
+        _in_chunks(cloud, watch, chosen[np.argsort(cloud.hubs[chosen], kind="stable")], work)
         sound = np.isfinite(result.gradients[:, 0, 0])
         return np.where(sound, per_node(cloud, result.rows), np.inf)
 
-    with team.agreeing():
-        sizes = evaluate(np.arange(len(nodes)), 1.0)
+    sizes = evaluate(np.arange(len(nodes)), 1.0)
     # Now and then a one-sided stencil is nearly singular, and its residual is noise. A larger
     # stencil then gives a far smaller one, which it does not where the error is real.
     usual = team.sum(sizes[np.isfinite(sizes)].sum()) / team.sum(len(sizes))
@@ -66,10 +78,10 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Res
     places = cloud.rows[suspects], cloud.rows[suspects] + cloud.doubled[suspects]
     saved = [(result.rows, rows, result.rows[rows]) for rows in places]
     saved += [(own, suspects, own[suspects]) for own in (result.indicator, result.gradients)]
+    real = ~(evaluate(suspects, 1.5)[suspects] < sizes[suspects] / 3)
+    for array, rows, before in saved:
+        array[rows[real]] = before[real]
     with team.agreeing():
-        real = ~(evaluate(suspects, 1.5)[suspects] < sizes[suspects] / 3)
-        for array, rows, before in saved:
-            array[rows[real]] = before[real]
         for order in np.unique(orders):
             refuse_singular(
                 result.gradients[orders == order, 0, 0], nodes["point"][orders == order], order
@@ -78,9 +90,14 @@ def imex(problem: Problem, cloud: Cloud, values: Array, phs: int | Array) -> Res
 
 
 def coarse_residuals(
-    problem: Problem, cloud: Cloud, values: Array, gradients: Array, phs: int | Array = 3
+    problem: Problem,
+    cloud: Cloud,
+    values: Array,
+    gradients: Array,
+    phs: int | Array = 3,
+    watch: Stopwatch | None = None,
 ) -> Array:
-    """(N,) the scaled truncation error that order m − 2 would have.
+    """(N,) the scaled truncation error that order m − 2 would have. Collective.
 
     Its ratio to order m's tells how smooth the solution is. Below order 2, the change of the
     solution over one spacing stands in for it.
@@ -89,7 +106,8 @@ def coarse_residuals(
     able = orders >= 2
     chosen = np.flatnonzero(able & ~problem.pinned(nodes["condition"]))
     result = _no_residuals(problem, cloud)
-    for members in (chosen[part] for part in chunks(len(chosen), _CHUNK)):
+
+    def work(members: Array) -> None:
         points, own = nodes["point"][members], orders[members]
         sharing = np.maximum(stencil_sizes(own, cloud.dimension) // _SHARE, 1)
         splines = np.minimum(np.broadcast_to(phs, len(nodes))[members], 2 * own + 1)
@@ -98,6 +116,8 @@ def coarse_residuals(
             cloud, values, points, (number_hubs(hubs), hubs, own), problem.derivatives, splines
         )
         _apply(problem, cloud, values, members, np.nan_to_num(found, copy=False), result)
+
+    _in_chunks(cloud, watch, chosen, work)
     return np.where(
         able,
         per_node(cloud, result.rows),
