@@ -130,6 +130,11 @@ class Solution(ABC):
     def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
         """For a dataset's name, which of its rows `load` needs to be right at these points."""
 
+    @staticmethod
+    @abstractmethod
+    def rows_for_skin(file: Datasets, domain: Domain) -> Callable[[str], Array]:
+        """The same for a right `skin`."""
+
     def settled(self) -> Self:
         """A solution from `load`, ready for use. Collective."""
         return self

@@ -9,6 +9,8 @@ if [[ -f $hpdist_home/slurm/site.sh ]]; then source "$hpdist_home/slurm/site.sh"
 HPDIST=${HPDIST:-$hpdist_home/.venv/bin/hpdist}
 read -ra launcher <<<"${HPDIST_LAUNCHER:-srun --mpi=pmix}"
 export SLURM_KILL_BAD_EXIT=1 # when a rank dies, srun must not leave the others waiting
+# hpdist explains its own exit status; Open MPI's banner would bury that.
+export OMPI_MCA_orte_execute_quiet=1 PRTE_MCA_prte_execute_quiet=1
 
 # Arguments: those of `hpdist run`. Exit status 75 means "interrupted, and resumable".
 run_and_requeue() {

@@ -1,18 +1,24 @@
 """What shared folders, launchers and other builds of the stack do to a run."""
 
 import subprocess
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from studies.common import ROOT
+from studies.common import ROOT, launcher
 from support import HPDIST, cli, finish, messages, run_case, script, start, summary, write_case
 
 import hpdist
+from hpdist import jit
+from hpdist.collocation.adapt import imex
 from hpdist.files import partial_name
 from hpdist.linalg import indices, petsc
-from hpdist.parallel import team
+from hpdist.linalg.rungs import Size, ladder
+from hpdist.parallel import polling, team
+from hpdist.parallel.stopping import Stop
 from hpdist.results import result as results
+from hpdist.results.hdf5 import h5py
 
 
 def test_ranks_that_share_no_folder():
@@ -49,12 +55,12 @@ import hpdist.__main__
 def test_a_sub_communicator_solves_while_the_others_wait():
     text = """
 from mpi4py import MPI
-from hpdist import load_case, solve
+import hpdist
 world = MPI.COMM_WORLD
 comm = world.Split(world.rank > 0)
 if world.rank:
     for name in ("nafems-le1", "l-shape"):
-        print(solve(load_case(name, ["adapt.tolerance=1e-2"]), comm).status)
+        print(hpdist.solve(hpdist.load_case(name, ["adapt.tolerance=1e-2"]), comm).status)
 world.Barrier()
 """
     assert script(text, ranks=3, timeout=100).stdout.count("converged") == 4
@@ -101,6 +107,28 @@ def test_a_large_result_is_read_in_part(name, monkeypatch):
     assert len(stored.surface.triangles) and "solution" not in vars(stored)
 
 
+@pytest.mark.parametrize("method", ["collocation", "cells"])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_large_checkpoint_is_drawn_from_its_outer_rows(method, d, monkeypatch):
+    spacing = 0.04 if method == "collocation" else 0.26
+    adapt = hpdist.Adapt(tolerance=0.5, max_spacing=spacing, max_passes=0, orders=[2])
+    box, held = hpdist.Box([0] * d, [1] * d), [hpdist.Boundary(value="x * y")]
+    case = hpdist.Case(
+        box, hpdist.Poisson(source=1), held, adapt, hpdist.Discretization(method=method)
+    )
+    whole = hpdist.solve(case, output="run.h5", observer=hpdist.Observer())
+    with h5py.File("run.h5", "r+") as file:
+        del file["surface"]
+        rows = whole.solution.rows_for_skin(file, whole.domain)("points")
+    assert rows.all() == (d == 2)
+    monkeypatch.setattr(results, "LARGE_FILE", 0)
+    stored = hpdist.open_result("run.h5")
+    assert np.array_equal(stored.surface.points, whole.surface.points)
+    for field in ("value", "gradient_x"):
+        assert stored.surface.fields[field] == pytest.approx(whole.surface.fields[field], abs=1e-9)
+    assert "solution" not in vars(stored)
+
+
 @pytest.mark.skipif(not petsc.has_package("superlu_dist"), reason="needs SuperLU_DIST")
 def test_superlu_dist_factors_a_solid():
     text = """
@@ -141,3 +169,56 @@ def test_partial_files_are_fresh_and_stale_ones_go():
     stale.touch()
     cli("run", write_case())
     assert not stale.exists()
+
+
+def test_the_memory_model_counts_each_ranks_list_of_all_rows():
+    few, many = (Size(3, 3, 1e9, 7e10, ranks, 1000) for ranks in (1000, 4000))
+    rung = ladder(many, "ilu")[0]
+    assert rung.bytes_needed(many) - rung.bytes_needed(few) == pytest.approx(4e9 * 3000)
+
+
+def test_unlike_processors_share_no_kernels(monkeypatch):
+    own = jit.machine_folder()
+    monkeypatch.setenv("NUMBA_CPU_NAME", "another")
+    assert jit.machine_folder.__wrapped__() != own
+
+
+@pytest.mark.parametrize("name", ["nafems-le1", "lug"])
+def test_long_phases_heed_the_clock(name, monkeypatch):
+    class Listener(hpdist.Observer, Stop):
+        now = ""
+
+        def phase(self, name):
+            self.now = name
+
+        def check(self, team, needed=0.0):
+            heeded.add(self.now)
+
+    monkeypatch.setattr(polling, "_SECONDS", 0.0)
+    monkeypatch.setattr(imex, "_CHUNK", 500)
+    heeded, listener = set(), Listener()
+    hpdist.solve(hpdist.load_case(name), time_limit=listener, observer=listener)
+    assert heeded >= {"nodes", "weights", "solve", "estimate"}
+
+
+def test_no_banner_buries_the_verdict():
+    words = [ROOT / "scripts/run", "-n", 2, write_case(), "--set=adapt.max_passes=0"]
+    done = finish(start([*words, "--set=adapt.tolerance=1e-12"]), 3)
+    assert "pass limit" in done.stdout and done.stderr == ""
+
+
+def test_no_banner_buries_a_jobs_verdict():
+    mpirun = " ".join(launcher(2)[:-2])
+    text = f"""
+SLURM_NTASKS=2 HPDIST_HOME={ROOT} HPDIST_LAUNCHER="{mpirun}"
+source {ROOT}/slurm/common.sh
+run_and_requeue {write_case()} --set=adapt.max_passes=0 --set=adapt.tolerance=1e-12
+"""
+    done = finish(start(["bash", "-c", text]), 3)
+    assert "pass limit" in done.stdout and done.stderr == ""
+
+
+def test_the_mpi_stack_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    names = {entry.partition(">")[0] for entry in project["optional-dependencies"]["mpi"]}
+    assert names == {"h5py", "mpi4py", "petsc4py"}

@@ -126,15 +126,13 @@ class Solution(AnySolution):
         wanted = np.zeros(len(stored), bool)
         for part in chunks(len(stored), 2**16):
             lower, upper = bounds_of(stored[part])
-            wanted[part.start + in_boxes(in_space(points), lower - margin, upper + margin)[1]] = (
-                True
-            )
+            _, cells = in_boxes(in_space(points), lower - margin, upper + margin)
+            wanted[part.start + cells] = True
+        return _rows_of_cells(stored, wanted)
 
-        @cache
-        def each(counted: str) -> Array:
-            return wanted if counted == "table" else np.repeat(wanted, stored[counted])
-
-        return lambda name: each(name[6:] if name.startswith("cells/") else "points")
+    @staticmethod
+    def rows_for_skin(file: Datasets, domain: Domain) -> Callable[[str], Array]:
+        return _rows_of_cells(file["cells/table"], file["cells/table"]["triangles"] > 0)
 
     @classmethod
     def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
@@ -158,3 +156,13 @@ class Solution(AnySolution):
             file["cells/triangles"][own["triangles"]],
             {name: file[f"fields/{name}"][own["points"]] for name in header["fields"]},
         )
+
+
+def _rows_of_cells(table: Any, wanted: Array) -> Callable[[str], Array]:
+    """For a dataset's name, which of its rows belong to the `wanted` cells of a stored table."""
+
+    @cache
+    def each(counted: str) -> Array:
+        return wanted if counted == "table" else np.repeat(wanted, table[counted])
+
+    return lambda name: each(name[6:] if name.startswith("cells/") else "points")

@@ -106,14 +106,12 @@ class Solution(AnySolution):
     def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
         from scipy.spatial import KDTree
 
-        d, wanted = domain.dimension, np.zeros(len(file["points"]), bool)
         tree = KDTree(points if len(points) else file["points"][:1])
-        for part in chunks(len(wanted), 2**18):
-            sizes = stencil_sizes(file["fields/order"][part], d)
-            reach = _REACH * sizes ** (1 / d) * file["fields/spacing"][part]
-            distances = tree.query(file["points"][part], distance_upper_bound=reach.max())[0]
-            wanted[part] = distances <= reach
-        return lambda _: wanted
+        return _within_reach(file, lambda own, most: tree.query(own, distance_upper_bound=most)[0])
+
+    @staticmethod
+    def rows_for_skin(file: Datasets, domain: Domain) -> Callable[[str], Array]:
+        return _within_reach(file, lambda own, _: -domain.distance(own) * (domain.dimension == 3))
 
     def settled(self) -> Self:
         partition, (nodes, *columns) = distribute(
@@ -173,3 +171,16 @@ class Solution(AnySolution):
             return np.where(np.isfinite(found[:, 0]), found[:, 0], values[closest])
 
         return cloud.ask(points if beside is None else np.hstack([points, beside]), answer)
+
+
+def _within_reach(
+    file: Datasets, distances: Callable[[Array, float], Array]
+) -> Callable[[str], Array]:
+    """The nodes that a stencil at those `distances` may use. Beyond a given one, any will do."""
+    count, d = file["points"].shape
+    wanted = np.zeros(count, bool)
+    for part in chunks(count, 2**18):
+        sizes = stencil_sizes(file["fields/order"][part], d)
+        reach = _REACH * sizes ** (1 / d) * file["fields/spacing"][part]
+        wanted[part] = distances(file["points"][part], reach.max()) <= reach
+    return lambda _: wanted

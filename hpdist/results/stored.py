@@ -53,8 +53,10 @@ class StoredResult(Result):
     @cached_property
     def surface(self) -> Skin:
         with damage_explained(self._path):
-            stored = stored_surface(self._file, self.domain.dimension)
-        return stored or self.solution.skin(self.domain)
+            if stored := stored_surface(self._file, self.domain.dimension):
+                return stored
+            rows = self._kind.rows_for_skin(self._file, self.domain)
+        return self._load(_Picked(self._file, rows)).skin(self.domain)
 
     def columns(self) -> tuple[Array, dict[str, Array]]:
         return self._file["points"], in_order(self._file["fields"], self._header["fields"])

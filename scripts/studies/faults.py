@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from typing import Any
 
 import numpy as np
 import psutil
@@ -55,12 +56,13 @@ def kills(count: int = 50) -> None:
 
 
 def sampling(side: int = 216) -> None:
-    """100 points from a result whose nodes have been replaced by ten million on a jittered grid."""
+    """Looking at a checkpoint whose nodes have been replaced by ten million on a jittered grid."""
     from hpdist.results.hdf5 import h5py
 
     path, dice = SCRATCH / "large.h5", np.random.default_rng(0)
     shutil.copy(run("boussinesq", "adapt.tolerance=1e-2").path, path)
     with h5py.File(path, "r+") as file:
+        del file["surface"]
         low, high = file["points"][()].min(axis=0), file["points"][()].max(axis=0)
         grid = np.indices([side] * 3).reshape(3, -1).T + dice.uniform(0.3, 0.7, (side**3, 3))
         points = low + grid * (high - low) / side
@@ -71,22 +73,23 @@ def sampling(side: int = 216) -> None:
             typical = file.pop(name)[inner]
             file[name] = given.get(name, np.broadcast_to(typical, (len(points), *typical.shape)))
     np.savetxt(SCRATCH / "p.csv", dice.uniform(low, high, (100, 3)), header="x y z", comments="")
+    shown, *sampled = _measured("sample", path, SCRATCH / "p.csv")
+    found = np.loadtxt(shown.splitlines()[1:101], delimiter=",")
+    rows = [["sample", *sampled]]
+    for words in (["plot", path], ["export", path, SCRATCH / "large.vtu"]):
+        rows.append([words[0], *_measured(*words)[1:]])
+    table(f"A checkpoint of {side**3:,} nodes", ["", "s", "GB"], rows)
+    print(f"\nA linear field is sampled to {np.abs(found[:, 3] - found[:, 0]).max():.0e}.")
+
+
+def _measured(*words: Any) -> tuple[str, str, str]:
+    """A command's output, its seconds and its peak memory."""
     report = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
-    line = [
-        sys.executable,
-        "-c",
-        f"{report}; import hpdist.__main__",
-        "sample",
-        path,
-        SCRATCH / "p.csv",
-    ]
+    line = [sys.executable, "-c", f"{report}; import hpdist.__main__", *words]
     start = time.perf_counter()
     shown = subprocess.run(line, env=ENVIRONMENT, capture_output=True, text=True, check=True).stdout
     seconds, peak = time.perf_counter() - start, float(shown.partition("VmHWM:")[2].split()[0])
-    found = np.loadtxt(shown.splitlines()[1:101], delimiter=",")
-    miss = np.abs(found[:, 3] - found[:, 0]).max()
-    row = [f"{side**3:,}", f"{seconds:.1f}", f"{peak / 1e6:.2f}", f"{miss:.0e}"]
-    table("Sampling a large result", ["nodes", "s", "GB", "error of a linear field"], [row])
+    return shown, f"{seconds:.1f}", f"{peak / 1e6:.2f}"
 
 
 def busy() -> None:
