@@ -11,7 +11,7 @@ import numpy as np
 
 from hpdist.arrays import Array, length
 from hpdist.case.case import Case
-from hpdist.case.settings import Adapt
+from hpdist.case.settings import MAX_ORDER, Adapt
 from hpdist.geometry.domain import Domain
 from hpdist.parallel.team import Team
 from hpdist.physics.data import evaluate
@@ -218,9 +218,15 @@ def out_of_passes(history: Sequence[Pass], settings: Adapt) -> Verdict | None:
     )
 
 
-def stalled(values: Sequence[float], passes: int, share: float = 0.7) -> bool:
-    """Whether the last `passes` values have not come below that share of the best before them."""
-    return len(values) > passes and min(values[-passes:]) >= share * min(values[:-passes])
+def load_figures(team: Team, orders: Array, cost: float) -> dict[str, Any]:
+    """A record's `orders`, `cost`, `imbalance` and `ranks`, from this rank's share. Collective."""
+    counts, costs = team.sum(np.bincount(orders, minlength=MAX_ORDER + 1)), team.gather(cost)
+    return {
+        "orders": {str(order): int(counts[order]) for order in np.flatnonzero(counts)},
+        "cost": sum(costs),
+        "imbalance": max(costs) * team.size / sum(costs),
+        "ranks": team.size,
+    }
 
 
 def measure_errors(case: Case, team: Team, points: Array, values: Array, record: Pass) -> None:

@@ -11,12 +11,9 @@ from hpdist.cells.body import Body
 from hpdist.cells.layout import FULL, Layout
 from hpdist.cells.passes import CellsPass
 from hpdist.errors import InputError, LimitReached
-from hpdist.parallel.memory import room_per_rank
+from hpdist.limits import DEFAULT_NODES_PER_RANK, OVERSHOOT, free_bytes, node_limit
 from hpdist.parallel.team import Team
 
-# Without `max_nodes`, refinement stops at this many unknowns per component and rank.
-DEFAULT_NODES_PER_RANK = 250_000
-_OVERSHOOT = 1.1
 # The lower order and the coarse level together take this many times the full one's memory.
 _ALL_LEVELS = 1.9
 _BYTES_PER_CELL, _BYTES_PER_FACET = 60_000, 1_200
@@ -33,8 +30,7 @@ class Budget:
 
     def room(self) -> float:
         """The bytes left to all ranks together."""
-        allowance = self._settings.max_memory_gb
-        return self._team.size * room_per_rank(self._team, allowance and 1e9 * allowance)
+        return free_bytes(self._team, self._settings)
 
     def _cell_bytes(self, order: int, around: int) -> float:
         """For a cell whose faces have `around` modes: its share of matrices and factors."""
@@ -67,10 +63,8 @@ class Budget:
                 f"{needed / 1e9:,.2f} GB where {room / 1e9:,.2f} GB are free; give the job more "
                 "memory or more hosts"
             )
-        if count > _OVERSHOOT * self._allowed and (self._settings.max_nodes or not first):
-            raise LimitReached(
-                f"reached the node limit, adapt.max_nodes = {self._allowed:,}; raise it"
-            )
+        if count > OVERSHOOT * self._allowed and (self._settings.max_nodes or not first):
+            raise LimitReached(f"reached {node_limit(self._allowed)}")
 
     def nearly_spent(self, layout: Layout, last: CellsPass) -> bool:
         """Whether a pass that does fit would hardly be larger than the last."""
@@ -82,7 +76,7 @@ class Budget:
         d, spacing = body.dimension, self._settings.max_spacing
         per_face = polynomials.count(order - 1, d - 1)
         most = self.room() / self._cell_bytes(order, 2 * d * per_face)
-        most = min(most, _OVERSHOOT * (self._settings.max_nodes or np.inf) / per_face + 1)
+        most = min(most, OVERSHOOT * (self._settings.max_nodes or np.inf) / per_face + 1)
         try:
             if spacing and body.facets.volume / spacing**d > most:
                 raise LimitReached

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hpdist.arrays import Array
 from hpdist.case.case import Case
 from hpdist.case.settings import Adapt
 from hpdist.cells.element import element_of
@@ -20,7 +19,7 @@ from hpdist.cells.reactions import imbalance, mass, reactions
 from hpdist.cells.solution import Solution
 from hpdist.cells.stresses import examine
 from hpdist.cells.system import Effort, Strategy, System
-from hpdist.method import Pass, measure_errors
+from hpdist.method import Pass, load_figures, measure_errors
 from hpdist.parallel.polling import polled
 from hpdist.progress import Stopwatch
 from hpdist.survey.checks import Freedom
@@ -123,15 +122,13 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
 
 def _record(case: Case, layout: Layout, estimate: Estimate, effort: Effort) -> CellsPass:
     team, cells, components = layout.team, layout.cells, case.problem.components
-    orders: Array = team.sum(np.bincount([cell.order for cell in cells], minlength=16))
-    costs = team.gather(sum(cell_cost(cell, components) for cell in cells))
+    orders = np.array([cell.order for cell in cells], np.int64)
     meets = estimate.at_edges <= case.adapt.tolerance
     return CellsPass(
         method=Solution.method,
         nodes=int(layout.totals[FULL]),
-        cells=int(orders.sum()),
+        cells=team.sum(len(cells)),
         unknowns=int(layout.totals[FULL]) * components,
-        orders={str(order): int(orders[order]) for order in np.flatnonzero(orders)},
         min_spacing=team.min(
             min((2 * float(cell.frame.half.min()) for cell in cells), default=np.inf)
         ),
@@ -140,11 +137,9 @@ def _record(case: Case, layout: Layout, estimate: Estimate, effort: Effort) -> C
         estimated_error_at_edges=estimate.at_edges,
         faceting_error=estimate.faceting,
         residual_norm=effort.residual,
-        cost=sum(costs),
-        imbalance=max(costs) * team.size / sum(costs),
         solver=effort.solver,
         ksp_iterations=effort.iterations,
         correction_iterations=effort.lower_iterations,
-        ranks=team.size,
         tolerance=case.adapt.tolerance,
+        **load_figures(team, orders, sum(cell_cost(cell, components) for cell in cells)),
     )

@@ -13,6 +13,7 @@ import numpy as np
 from hpdist.arrays import Array, in_space
 from hpdist.cells.trapezoids import counting, sort_by, sweep
 from hpdist.jit import kernel, step
+from hpdist.spatial.graphs import root_of
 from hpdist.spatial.triples import Triple, cross, dot3, less, row, scaled
 
 # The tags of a prism's two ends. The body's facets have their own numbers, and the cap that the
@@ -182,17 +183,9 @@ def _extract(vertices: Array, edges: Array, labels: Array, wanted: int) -> tuple
 
 
 @step
-def _root(parents: Array, v: int) -> int:
-    while parents[v] != v:
-        parents[v] = parents[parents[v]]
-        v = parents[v]
-    return v
-
-
-@step
 def _unite(parents: Array, a: int, b: int) -> int:
     """Returns 1 if they were apart."""
-    a, b = _root(parents, a), _root(parents, b)
+    a, b = root_of(parents, a), root_of(parents, b)
     parents[max(a, b)] = min(a, b)
     return int(a != b)
 
@@ -232,7 +225,7 @@ def _shells(soup: Soup, reach: float) -> tuple[Array, int]:
         start = end
     numbers, labels, count = np.empty(len(vertices), np.int32), np.empty(len(edges), np.int32), 0
     for v in range(len(vertices)):
-        root = _root(parents, v)
+        root = root_of(parents, v)
         numbers[v] = count if root == v else numbers[root]
         count += root == v
     for e in range(len(edges)):

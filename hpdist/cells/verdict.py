@@ -2,7 +2,8 @@
 
 from hpdist.case.settings import Adapt
 from hpdist.cells.passes import CellsPass
-from hpdist.method import Verdict, converged, out_of_passes, stalled
+from hpdist.limits import ROUND_OFF_REACHED, STALLED, spacing_reached, stalled
+from hpdist.method import Verdict, converged, out_of_passes
 
 # Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
 _FIRST_MARGIN = 0.3
@@ -55,10 +56,7 @@ def _why_stalled(last: CellsPass, settings: Adapt) -> str:
             'discretization.method = "collocation"'
         )
     if last.at_finest and settings.min_spacing:
-        return f"reached the spacing limit, adapt.min_spacing = {settings.min_spacing:g}; lower it"
+        return spacing_reached(settings)
     if last.estimated_error < _ROUND_OFF:
-        return "reached the round-off limit of double precision; loosen adapt.tolerance"
-    return (
-        "progress has stalled; plot the estimated error to see where, round off a sharp corner or "
-        "a jump in the data there, or loosen adapt.tolerance"
-    )
+        return ROUND_OFF_REACHED
+    return STALLED

@@ -1,1 +1,1 @@
-"""One pass on fixed nodes: the linear system, and the solution that it leaves behind."""
+"""hp-adaptive RBF-FD collocation: nodes, their linear system, its estimate and refinement."""

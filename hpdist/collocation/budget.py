@@ -10,20 +10,17 @@ from hpdist.collocation.nodes.records import row_sizes
 from hpdist.collocation.record import History
 from hpdist.collocation.solution import Solution
 from hpdist.errors import InputError, LimitReached
+from hpdist.limits import DEFAULT_NODES_PER_RANK, OVERSHOOT, free_bytes, node_limit
 from hpdist.linalg.ladder import Ladder
 from hpdist.linalg.rungs import Size
-from hpdist.parallel.memory import room_per_rank
 from hpdist.physics.problem import INTERIOR
 from hpdist.progress import Stopwatch
 from hpdist.rbffd.basis import stencil_size
 
-# Without `max_nodes`, refinement stops at this many nodes per rank.
-DEFAULT_NODES_PER_RANK = 250_000
-# The same once a 3D problem needs an LU, whose time grows like the square of the nodes.
+# The default limit once a 3D problem needs an LU, whose time grows like the square of the nodes.
 _FACTORED_NODES_PER_RANK = 55_000
 # Besides the matrices: nodes, stencils, fields, and the previous and the best solution.
 _BYTES_PER_NODE = 1500
-_OVERSHOOT = 1.1
 
 
 class Budget:
@@ -36,8 +33,7 @@ class Budget:
 
     def room(self) -> float:
         """The bytes left to all ranks together."""
-        allowance = self._case.adapt.max_memory_gb
-        return self._team.size * room_per_rank(self._team, allowance and 1e9 * allowance)
+        return free_bytes(self._team, self._case.adapt)
 
     def size_of(self, nodes: Array) -> Size:
         """The linear system that these nodes give."""
@@ -90,7 +86,7 @@ class Budget:
                 f"the memory limit: {room / 1e9:.2g} GB are free, enough for about {fitting:,.0f} "
                 "nodes; give the job more memory or more hosts"
             )
-        return allowed, f"the node limit, adapt.max_nodes = {allowed:,}; raise it"
+        return allowed, node_limit(allowed)
 
     def place_first(self, watch: Stopwatch) -> Array:
         """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
@@ -139,7 +135,7 @@ class Budget:
                 count = self._team.sum(len(nodes))
             except TooManyNodes as excess:
                 count = excess.count
-            if count <= _OVERSHOOT * limit:
+            if count <= OVERSHOOT * limit:
                 return nodes
             if not fit:
                 break

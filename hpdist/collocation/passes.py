@@ -12,7 +12,7 @@ from hpdist.collocation.record import History, NodesPass
 from hpdist.collocation.solution import Solution
 from hpdist.linalg.ladder import Ladder, LinearSystem
 from hpdist.linalg.rungs import Size
-from hpdist.method import measure_errors
+from hpdist.method import load_figures, measure_errors
 from hpdist.progress import Stopwatch
 
 
@@ -66,24 +66,19 @@ def solve_pass(
         unknowns = problem.operator.unknown_names
         fields = dict(zip(unknowns, values[cloud.rows].T.copy(), strict=True)) | derived
         solution = Solution(team, cloud.partition, cloud.nodes, phs, unknowns, fields, measures)
-        orders = team.sum(np.bincount(cloud.nodes["order"], minlength=16))
-        costs = team.gather(float(node_costs(cloud.nodes).sum()))
         record = NodesPass(
             method=solution.method,
-            nodes=int(orders.sum()),
+            nodes=team.sum(len(cloud.nodes)),
             unknowns=cloud.total * problem.components,
-            orders={str(order): int(orders[order]) for order in np.flatnonzero(orders)},
             min_spacing=team.min(cloud.nodes["spacing"].min(initial=np.inf)),
             indicator_max=team.largest(measures["indicator"]),
             estimated_error=team.largest(measures["estimated_error"]),
             residual_norm=team.norm(measures["residual"]),
-            cost=sum(costs),
-            imbalance=max(costs) * team.size / sum(costs),
             solver=rung,
             ksp_iterations=iterations,
             correction_iterations=further,
-            ranks=team.size,
             tolerance=case.adapt.tolerance,
+            **load_figures(team, cloud.nodes["order"], float(node_costs(cloud.nodes).sum())),
         )
         measure_errors(case, team, solution.points, solution.columns(unknowns), record)
         return solution, record

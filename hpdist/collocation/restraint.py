@@ -5,17 +5,10 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.collocation.assemble import collocations
 from hpdist.collocation.nodes.cloud import Cloud
-from hpdist.jit import kernel, step
+from hpdist.jit import kernel
 from hpdist.physics.problem import INTERIOR, Problem
+from hpdist.spatial.graphs import root_of
 from hpdist.survey.motions import refuse_unresisted, unresisted
-
-
-@step
-def _root(parents: Array, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
 
 
 @kernel
@@ -24,10 +17,10 @@ def _spread_lowest(labels: Array, neighbors: Array) -> None:
     parents = np.arange(len(labels))
     for i in range(len(neighbors)):
         for k in range(neighbors.shape[1]):
-            a, b = _root(parents, i), _root(parents, int(neighbors[i, k]))
+            a, b = root_of(parents, i), root_of(parents, int(neighbors[i, k]))
             parents[b], labels[a] = a, min(labels[a], labels[b])
     for i in range(len(labels)):
-        labels[i] = labels[_root(parents, i)]
+        labels[i] = labels[root_of(parents, i)]
 
 
 def _pieces(cloud: Cloud) -> Array:

@@ -93,7 +93,9 @@ class Data:
 
     def __call__(self, points: Array, normals: Array | None = None) -> Array:
         values = self.unchecked(points, normals)
-        for row in np.flatnonzero(~np.isfinite(values)) if self.constant is None else ():
+        if self.constant is not None:
+            return values
+        for row in np.flatnonzero(~np.isfinite(values)):
             raise InputError(
                 f"{self.key}: evaluates to {_spelt(values[row])} at {format_point(points[row])}"
             )

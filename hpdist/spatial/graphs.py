@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpdist.arrays import Array
+from hpdist.jit import step
 
 
 def components(pairs: Array, count: int) -> Array:
@@ -16,3 +17,12 @@ def components(pairs: Array, count: int) -> Array:
         first, second = labels[first], labels[second]
         first, second = first[first != second], second[first != second]
     return (np.cumsum(labels == np.arange(count)) - 1)[labels]
+
+
+@step
+def root_of(parents: Array, item: int) -> int:
+    """Of its tree in a union-find forest, whose paths are halved on the way."""
+    while parents[item] != item:
+        parents[item] = parents[parents[item]]
+        item = parents[item]
+    return item

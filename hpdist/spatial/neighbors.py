@@ -5,13 +5,14 @@ import numpy as np
 from hpdist.arrays import Array, in_space
 from hpdist.jit import kernel, step
 from hpdist.spatial.kdtree import KDTree, box_gap, collect, squared_distance
-from hpdist.spatial.sight import Point, Walls, keep_visible, no_walls
+from hpdist.spatial.sight import Walls, keep_visible, no_walls
+from hpdist.spatial.triples import Triple
 
 _BINS = 64
 
 
 @step
-def _first_guess(tree: KDTree, center: Point, wanted: int) -> float:
+def _first_guess(tree: KDTree, center: Triple, wanted: int) -> float:
     """A squared radius to start from: to the nearest or second nearest point of a nearby leaf."""
     _, coordinates, spans, boxes = tree
     x, y, z = center

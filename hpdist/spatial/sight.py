@@ -11,10 +11,9 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.jit import step
+from hpdist.spatial.triples import Triple, dot3, less, row
 
 _FACING = -0.3
-
-Point = tuple[float, float, float]
 
 
 class Walls(NamedTuple):
@@ -32,23 +31,13 @@ def no_walls() -> Walls:
 
 
 @step
-def _row(array: Array, i: int) -> Point:
-    return array[i, 0], array[i, 1], array[i, 2]
-
-
-@step
-def _height(walls: Walls, wall: int, point: Point) -> float:
+def _height(walls: Walls, wall: int, point: Triple) -> float:
     """How far a point lies outside a disc's plane."""
-    base, normal = _row(walls.anchors, wall), _row(walls.normals, wall)
-    return (
-        (point[0] - base[0]) * normal[0]
-        + (point[1] - base[1]) * normal[1]
-        + (point[2] - base[2]) * normal[2]
-    )
+    return dot3(less(point, row(walls.anchors, wall)), row(walls.normals, wall))
 
 
 @step
-def _leaves_through(walls: Walls, wall: int, start: Point, end: Point) -> bool:
+def _leaves_through(walls: Walls, wall: int, start: Triple, end: Triple) -> bool:
     radius = walls.radii[wall]
     below, above = _height(walls, wall, start), _height(walls, wall, end)
     if below > 1e-6 * radius or above <= 1e-6 * radius:
@@ -62,17 +51,16 @@ def _leaves_through(walls: Walls, wall: int, start: Point, end: Point) -> bool:
 
 
 @step
-def _hidden(walls: Walls, discs: Array, disc_count: int, eye: Point, seen: int) -> bool:
+def _hidden(walls: Walls, discs: Array, disc_count: int, eye: Triple, seen: int) -> bool:
     # Past the tip of a crack both faces are in sight, and nearly coincide: drop the far one.
     if walls.narrow[seen] and _height(walls, seen, eye) > 1e-6 * walls.radii[seen]:
         return True
-    target = _row(walls.anchors, seen)
+    target = row(walls.anchors, seen)
     for i in range(disc_count):
         if _leaves_through(walls, discs[i], eye, target):
-            first = _row(walls.normals, discs[i])
+            first = row(walls.normals, discs[i])
             for j in range(disc_count):
-                second = _row(walls.normals, discs[j])
-                cosine = first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+                cosine = dot3(first, row(walls.normals, discs[j]))
                 if cosine < _FACING and _leaves_through(walls, discs[j], target, eye):
                     return True
     return False
@@ -80,7 +68,7 @@ def _hidden(walls: Walls, discs: Array, disc_count: int, eye: Point, seen: int) 
 
 @step
 def keep_visible(
-    walls: Walls, eye: Point, found: Array, squares: Array, count: int, discs: Array
+    walls: Walls, eye: Triple, found: Array, squares: Array, count: int, discs: Array
 ) -> int:
     """Drop from the first `count` found points those hidden from `eye`; returns how many stay."""
     disc_count = 0

@@ -1,1 +1,1 @@
-"""What the geometry and the data demand of the nodes, found before any solve."""
+"""What the geometry and the data demand of either method, found before any solve."""

@@ -6,7 +6,8 @@ from hpdist.arrays import length
 from hpdist.case.settings import Adapt
 from hpdist.collocation.record import History, NodesPass
 from hpdist.collocation.solution import Solution
-from hpdist.method import Verdict, converged, out_of_passes, stalled
+from hpdist.limits import ROUND_OFF_REACHED, STALLED, spacing_reached, stalled
+from hpdist.method import Verdict, converged, out_of_passes
 
 # Per rank and per criterion, the old nodes at which two passes are compared.
 _WITNESSES = 150
@@ -109,17 +110,12 @@ def _why_stalled(history: History, settings: Adapt) -> str:
             "trusted; raise adapt.max_nodes or lower adapt.min_spacing"
         )
     if history[-1].at_round_off:
-        return "reached the round-off limit of double precision; loosen adapt.tolerance"
+        return ROUND_OFF_REACHED
     if history[-1].at_finest:
         if settings.min_spacing:
-            return (
-                f"reached the spacing limit, adapt.min_spacing = {settings.min_spacing:g}; lower it"
-            )
+            return spacing_reached(settings)
         return (
             "reached the round-off limit of the coordinates; look for a jump in the prescribed "
             "values or a point load, or loosen adapt.tolerance"
         )
-    return (
-        "progress has stalled; plot the estimated error to see where, round off a sharp corner or "
-        "a jump in the data there, or loosen adapt.tolerance"
-    )
+    return STALLED
