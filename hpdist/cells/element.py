@@ -20,10 +20,8 @@ class Element:
     """A cell's integrals, in its orthonormal polynomials."""
 
     def __init__(self, body: Body, cell: Cell) -> None:
-        operator, energy = (
-            body.problem.materials[cell.material],
-            body.problem.energies[cell.material],
-        )
+        operator = body.problem.materials[cell.material]
+        energy = body.problem.energies[cell.material]
         assert energy is not None
         self.basis = basis = Basis(cell)
         self.measures, self.components = energy.measures, operator.components

@@ -166,10 +166,8 @@ def _unmet(
     for index in {patch.condition for patch in element.patches}:
         rows = np.flatnonzero(body.boundary.conditions[facets] == index)
         if len(rows):
-            given, values = (
-                body.boundary.prescribe(index, samples.checks[rows], facets[rows]),
-                table[rows] @ full.values,
-            )
+            given = body.boundary.prescribe(index, samples.checks[rows], facets[rows])
+            values = table[rows] @ full.values
             left = tractions[rows] + given.exchange[:, None] * values - given.loads
             tractions[rows] = left - (given.projectors @ left[..., None])[..., 0]
             both = np.stack([values, table[rows, : len(lower.values)] @ lower.values], axis=1)

@@ -83,10 +83,8 @@ def _find_caps(body: Body, cell: Cell) -> list[tuple[int, Cap]]:
         if label < 0:
             normal, offset, along, side, _, _, key = cell.path[-1 - label].item()
         else:
-            normal, offset = (
-                in_space(body.boundary.planes[label, None, :-1])[0],
-                body.boundary.planes[label, -1],
-            )
+            normal = in_space(body.boundary.planes[label, None, :-1])[0]
+            offset = body.boundary.planes[label, -1]
             along, key = in_space(completed(normal[:d])[1:2])[0], child_key(-1, label)
             facing = (body.facets.areas[own[:, 2]] @ body.facets.normals[own[:, 2]]) @ normal[:d]
             side = -1 if facing > 0 else 1
@@ -115,11 +113,9 @@ def _transform(degree: int, dimension: int) -> tuple[Array, Array]:
 def _face(lower: Cap, upper: Cap) -> Face | None:
     """None if the two caps only touch."""
     reach = min(lower.reach, upper.reach)
-    pieces, degree, k = (
-        overlap(lower.pieces, upper.pieces, reach),
-        max(lower.order, upper.order),
-        len(lower.normal) - 1,
-    )
+    pieces = overlap(lower.pieces, upper.pieces, reach)
+    degree = max(lower.order, upper.order)
+    k = len(lower.normal) - 1
     if not len(pieces):
         return None
     corners, sizes = _simplices(pieces, k)
@@ -163,11 +159,9 @@ def _sizes(order: int, dimension: int, slender: bool) -> tuple[int, ...]:
 def _curved_face(pairs: list[tuple[Cap, Cap]]) -> Face | None:
     """With the cells' own polynomials, less those that it cannot tell apart."""
     lower, upper = pairs[0]
-    degree, d, reach = (
-        max(lower.order, upper.order),
-        len(lower.normal),
-        min(lower.reach, upper.reach),
-    )
+    degree = max(lower.order, upper.order)
+    d = len(lower.normal)
+    reach = min(lower.reach, upper.reach)
     shared = [
         (below, *_simplices(overlap(below.pieces, above.pieces, reach), d - 1))
         for below, above in pairs

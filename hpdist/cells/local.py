@@ -183,10 +183,8 @@ class Form:
     def recover(self, level: int, on_faces: Array) -> Local:
         """From the values of the faces' unknowns, after `eliminate`."""
         element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
-        (inverse, load), on_faces = (
-            self._eliminated[level],
-            on_faces.reshape(-1, element.components),
-        )
+        inverse, load = self._eliminated[level]
+        on_faces = on_faces.reshape(-1, element.components)
         gradient = ties.lifted @ on_faces
         load = (
             load

@@ -24,11 +24,9 @@ def as_solution(
     derived = operator.linear_fields(np.empty((0, d)), np.empty((0, d, operator.components)))
     names = [*operator.unknown_names, *derived]
     rows, lists = np.zeros(len(layout.cells), CELL), Table.empty_lists(d, len(names))
-    points, values, triangles = (
-        [np.empty((0, d))],
-        [np.empty((0, len(names)))],
-        [np.empty((0, 3), np.int32)],
-    )
+    points = [np.empty((0, d))]
+    values = [np.empty((0, len(names)))]
+    triangles = [np.empty((0, 3), np.int32)]
     for index, cell in enumerate(layout.cells):
         samples, row = samples_of(body, cell), rows[index]
         lists["coefficients"].append(
@@ -82,10 +80,8 @@ def _coefficients(
     body: Body, cell: Cell, element: Element, local: Local, names: list[str]
 ) -> Array:
     """(q, fields) of all that are linear."""
-    legendre, derived = (
-        element.basis.legendre,
-        derived_coefficients(body, cell, element, local.gradient),
-    )
+    legendre = element.basis.legendre
+    derived = derived_coefficients(body, cell, element, local.gradient)
     if element.swelling is not None and cell.dimension == 2 and names[-1] == "stress_zz":
         derived[:, -1] += legendre[:, : len(element.swelling)] @ element.swelling[:, 1]
     return np.hstack([legendre @ local.values, derived])

@@ -95,10 +95,8 @@ class Solution(AnySolution):
             route = team.route(np.repeat(np.arange(team.size), [len(own) for own in near]))
             asked = route.forward(points[rows])
             cells, distances = locate(self.table, asked, margin, self.size)
-            replies, held = (
-                np.zeros((len(asked), 1 + width)),
-                distances <= margin + handicap(self.table, self.size),
-            )
+            replies = np.zeros((len(asked), 1 + width))
+            held = distances <= margin + handicap(self.table, self.size)
             replies[:, 0] = np.where(held, distances, np.inf)
             replies[held, 1:] = answer(asked[held], cells[held])
             replies = route.back(replies)

@@ -100,10 +100,8 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
         if highest[index] > 0.8 * rough and len(cell.outer):
             more = finer_points(body, cell)
             spots = np.vstack([spots, more])
-            (sizes, errors), kept = (
-                own.at(index, spots),
-                np.append(kept, _away(layout, cell, singular, more)),
-            )
+            sizes, errors = own.at(index, spots)
+            kept = np.append(kept, _away(layout, cell, singular, more))
         if kept.any():
             sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
             rim = _beside_cuts(layout, index, spots)
@@ -180,10 +178,8 @@ def _singularities(
 
 def _is_crumb(layout: Layout, index: int) -> bool:
     """Whether it is a chip off the surface, which shows its neighbours' errors enlarged."""
-    cell, around = (
-        layout.cells[index],
-        max((face.larger for face, _ in layout.links[index]), default=0.0),
-    )
+    cell = layout.cells[index]
+    around = max((face.larger for face, _ in layout.links[index]), default=0.0)
     chip = cell.solid.volume < min(_CRUMB_FILL * cell.frame.volume, _CRUMB_SHARE * around)
     return chip and cell.across < _CRUMB_RADII * fillet_radius(layout.body, cell)
 

@@ -160,10 +160,8 @@ class System:
         """A cell's share of one level."""
         self.levels[level].add(cell, matrix, right)
         if level == FULL and len(right):
-            faces, problem = (
-                [face for face, _ in self._layout.links[cell]],
-                self._layout.body.problem,
-            )
+            faces = [face for face, _ in self._layout.links[cell]]
+            problem = self._layout.body.problem
             sizes = problem.components * np.array([face.sizes[FULL] for face in faces])
             rows = np.add.outer(np.cumsum(sizes) - sizes, np.arange(self._width)).ravel()
             blocks = np.array([face.starts[COARSE] for face in faces]) // problem.dimension

@@ -63,10 +63,8 @@ def sweep(edges: Array, thinnest: float) -> Array:
     n = len(edges)
     stops, heights = np.empty(2 * n), np.empty(n)
     for e in range(n):
-        stops[2 * e], stops[2 * e + 1] = (
-            min(edges[e, 0], edges[e, 2]),
-            max(edges[e, 0], edges[e, 2]),
-        )
+        stops[2 * e] = min(edges[e, 0], edges[e, 2])
+        stops[2 * e + 1] = max(edges[e, 0], edges[e, 2])
     order, active, latest = counting(2 * n), np.empty(n, np.int64), np.zeros(n, np.int64)
     sort_by(stops, order, 2 * n)
     found, count, open_edges, left = np.empty((n + 1, 8)), 0, 0, -np.inf
@@ -140,14 +138,10 @@ def overlap(first: Array, second: Array, thinnest: float) -> Array:
             found = with_room(found, count + 3)
             for k in range(3):
                 u0, u1 = stops[k], stops[k + 1]
-                f0, f1 = (
-                    max(_limits(first, i, second, j, u0, 2)),
-                    max(_limits(first, i, second, j, u1, 2)),
-                )
-                r0, r1 = (
-                    min(_limits(first, i, second, j, u0, 4)),
-                    min(_limits(first, i, second, j, u1, 4)),
-                )
+                f0 = max(_limits(first, i, second, j, u0, 2))
+                f1 = max(_limits(first, i, second, j, u1, 2))
+                r0 = min(_limits(first, i, second, j, u0, 4))
+                r1 = min(_limits(first, i, second, j, u1, 4))
                 if u1 <= u0 or max(r0 - f0, r1 - f1) <= thinnest:
                     continue
                 if min(r0 - f0, r1 - f1) < 0:  # the roof comes down to the floor

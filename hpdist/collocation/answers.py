@@ -42,10 +42,8 @@ def _reaction(boundary: FacetedBoundary, solution: Solution, index: int) -> dict
     facets = np.flatnonzero(boundary.conditions == index)
     corners, facets = _pieces(solution, boundary.facets.corners, facets[team.share(len(facets))])
     foot = boundary.feet((RULE[d] @ corners).reshape(-1, d), np.repeat(facets, d))
-    sites, condition = (
-        Sites(foot.points, foot.normals, np.ones(len(foot.points))),
-        problem.conditions[index],
-    )
+    sites = Sites(foot.points, foot.normals, np.ones(len(foot.points)))
+    condition = problem.conditions[index]
     fields = solution.sample(foot.points, quick=True)
     with team.agreeing():
         given, inflow = condition.prescribe(sites), _flux(problem, sites, fields)

@@ -39,11 +39,9 @@ class Levels:
     def weigh(self, members: Array, collocation: Collocation) -> None:
         """Note the weights of some nodes' rows, before they are added."""
         cloud, nodes = self._cloud, self._cloud.nodes
-        rows, doubled, spacing = (
-            cloud.rows[members],
-            cloud.doubled[members],
-            nodes["spacing"][members],
-        )
+        rows = cloud.rows[members]
+        doubled = cloud.doubled[members]
+        spacing = nodes["spacing"][members]
         area = spacing ** (cloud.dimension - 1)
         volume = area * spacing * self._orientation(collocation)
         self._weights[rows] = collocation.own_scale * np.where(doubled, volume / 2, volume)

@@ -113,10 +113,8 @@ class Collocation(Method[Solution, NodesPass]):
         in_balls(build_tree(np.zeros((1, 2))), np.zeros((1, 2)), np.ones(1))
         source = Poisson(source="exp(-40 * (x^2 + y^2))")
         settings = Adapt(tolerance=1e-9, max_passes=1), Discretization(method="collocation")
-        solid, held = (
-            Elasticity(young=1, poisson=0.3, body_force=[0, 0, 1]),
-            [Boundary(displacement=[0, 0, 0])],
-        )
+        solid = Elasticity(young=1, poisson=0.3, body_force=[0, 0, 1])
+        held = [Boundary(displacement=[0, 0, 0])]
         once = Adapt(strategy="none"), Discretization(spacing=0.2, order=2)
         return [
             Case(Ball([0, 0], 1), source, [Boundary(value=0)], *settings),

@@ -53,11 +53,9 @@ class Extrusion(Primitive):
 
     def project(self, points: Array) -> Foot:
         side, ends = self._excess(points)
-        flat, level, on_end = (
-            self.base.project(points[:, :2]),
-            self._nearer_end(points),
-            ends > side,
-        )
+        flat = self.base.project(points[:, :2])
+        level = self._nearer_end(points)
+        on_end = ends > side
         feet = np.column_stack(
             [
                 np.where((on_end & (side < 0))[:, None], points[:, :2], flat.points),

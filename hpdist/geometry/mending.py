@@ -106,10 +106,8 @@ def _without_t_junctions(facets: Facets, weld: float) -> tuple[Facets, int]:
         split = facets.split(keys[edges[on]], facets.vertices[vertices[on]])[0]
         faces = np.append(np.arange(len(facets.vertices)), vertices[on])[split.simplices]
         proper = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-        facets, total = (
-            _only(Facets(facets.vertices, faces, split.parts), proper)[0],
-            total + len(on),
-        )
+        facets = _only(Facets(facets.vertices, faces, split.parts), proper)[0]
+        total = total + len(on)
     return facets, total
 
 

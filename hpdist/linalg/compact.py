@@ -53,10 +53,8 @@ def _pack(rows: Array, columns: Array, blocks: Array, into: Rows, rests: Array) 
 def _row_product(rows: Rows, rests: Array, row: int, vector: Array, result: Array) -> None:
     by_x = by_y = by_z = splat(0.0)
     for entry in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
-        block, column = (
-            widened(rows.values, SLOTS * np.int64(entry)),
-            np.uint32(rows.columns[entry]),
-        )
+        block = widened(rows.values, SLOTS * np.int64(entry))
+        column = np.uint32(rows.columns[entry])
         if len(rests):
             block = add_product(
                 block, block * splat(_UNIT), widened(rests, SLOTS * np.int64(entry))
@@ -95,10 +93,8 @@ class CompactMatrix:
 
     def insert(self, rows: Array, columns: Array, values: Array) -> None:
         """Whole rows, as `BlockMatrix.insert` takes them."""
-        own, columns = (
-            np.array(rows - self.first, np.int64),
-            np.ascontiguousarray(columns, np.int64),
-        )
+        own = np.array(rows - self.first, np.int64)
+        columns = np.ascontiguousarray(columns, np.int64)
         _pack(
             own, columns, values.reshape(len(own), 3, columns.shape[1], 3), self.rows, self._rests
         )

@@ -45,11 +45,9 @@ class _PoissonOperator(Operator):
         return _Conduction(self) if all(part.constant == 0 for part in self.velocity) else None
 
     def terms(self, sites: Sites) -> list[Term]:
-        d, k, drift = (
-            self.dimension,
-            self.checked_conductivity(sites.points),
-            evaluate(self.velocity, sites.points),
-        )
+        d = self.dimension
+        k = self.checked_conductivity(sites.points)
+        drift = evaluate(self.velocity, sites.points)
         if self.conductivity.constant is None:
             drift -= gradient(self.conductivity.unchecked, sites)
         return [

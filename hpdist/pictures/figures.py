@@ -70,10 +70,8 @@ def draw(result: Result, panels: Panels, view: View, title: str | None = None) -
 
 
 def _field(part: Any, result: Result, panels: Panels, name: str, view: View) -> None:
-    axes, surface = (
-        np.ravel(part.subplots(1, 1 + view.section)),
-        result.domain.dimension == 3 or view.deformed,
-    )
+    axes = np.ravel(part.subplots(1, 1 + view.section))
+    surface = result.domain.dimension == 3 or view.deformed
     dots = name == "order" and not surface and not result.kept["cells"]
     inside = panels.on_plane(name) if view.section or not (surface or dots) else None
     shown = quantity(result, name, inside)

@@ -39,10 +39,8 @@ def _enters(boxes: Array, b: int, start: Triple, way: Triple, reach: float) -> b
 def _exit_through(corners: Array, triangle: int, start: Triple, way: Triple) -> float:
     """The distance at which the ray leaves the body through this triangle; else ∞."""
     a = less(row(corners, 3 * triangle), start)
-    b, c = (
-        less(row(corners, 3 * triangle + 1), start),
-        less(row(corners, 3 * triangle + 2), start),
-    )
+    b = less(row(corners, 3 * triangle + 1), start)
+    c = less(row(corners, 3 * triangle + 2), start)
     u, v, w = dot3(way, cross(b, c)), dot3(way, cross(c, a)), dot3(way, cross(a, b))
     if u + v + w <= 0 or min(u, min(v, w)) < -1e-9 * (u + v + w):
         return np.inf

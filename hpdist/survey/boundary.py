@@ -54,10 +54,8 @@ class FacetedBoundary:
             self._divide(division, index, condition)
         self.facets, self._origins = division.facets, division.origins
         # As in `Regions`. An interface has the last condition, which asks for nothing.
-        self.materials, self.interfaces = (
-            regions.materials[self._origins],
-            regions.interfaces[self._origins],
-        )
+        self.materials = regions.materials[self._origins]
+        self.interfaces = regions.interfaces[self._origins]
         # The middle of each facet on the true surface, and how far that is outside the facet.
         self.middles = self._feet(self.facets.centroids, self._origins)
         self.sags = dot(self.middles.points - self.facets.centroids, self.middles.normals)
@@ -91,10 +89,8 @@ class FacetedBoundary:
             points[rows], normals[rows] = bulged(
                 corners, self._bulging[1][origins[rows]], points[rows]
             )
-        foot, inner = (
-            Foot(points, normals, first.parts[origins]),
-            self._regions.interfaces[origins, None] >= 0,
-        )
+        foot = Foot(points, normals, first.parts[origins])
+        inner = self._regions.interfaces[origins, None] >= 0
         true = self.domain.smoothed(foot)
         return Foot(
             np.where(inner, points, true.points), np.where(inner, normals, true.normals), foot.parts

@@ -27,10 +27,8 @@ def enclosing_cube(domain: Domain, primitive: Primitive | None = None) -> tuple[
     """The centre, as (1, d), and size of a cube around the body or a shape's share of it."""
     lower, upper = domain.lower, domain.upper
     if primitive is not None:
-        lower, upper = (
-            np.maximum(lower, primitive.bounds()[0]),
-            np.minimum(upper, primitive.bounds()[1]),
-        )
+        lower = np.maximum(lower, primitive.bounds()[0])
+        upper = np.minimum(upper, primitive.bounds()[1])
     size = 1.03 * max(float((upper - lower).max()), domain.tolerance)
     return ((lower + upper) / 2 + size * np.array([0.0071, 0.0043, 0.0059])[: len(lower)])[
         None

@@ -32,12 +32,10 @@ def _lame(inner, outer, nu):
 
 def _williams(nu):
     """The opening mode of a corner of 270°, in plane strain."""
-    power, ratio, kappa, angle = (
-        0.544483736782464,
-        0.543075578836737,
-        3 - 4 * nu,
-        CORNER_ANGLE - 3 * pi / 4,
-    )
+    power = 0.544483736782464
+    ratio = 0.543075578836737
+    kappa = 3 - 4 * nu
+    angle = CORNER_ANGLE - 3 * pi / 4
     along = (kappa - ratio * (power + 1)) * cos(power * angle) - power * cos((power - 2) * angle)
     across = (kappa + ratio * (power + 1)) * sin(power * angle) + power * sin((power - 2) * angle)
     return [RADIUS**power * (-along - across) / sqrt(2), RADIUS**power * (along - across) / sqrt(2)]

@@ -35,12 +35,10 @@ def solve(
     import hpdist
 
     adapt = hpdist.Adapt(tolerance=tolerance, orders=order and [order])
-    case, start = (
-        dataclasses.replace(
-            case, adapt=adapt, discretization=hpdist.Discretization(seed=seed, method=method)
-        ),
-        time.perf_counter(),
+    case = dataclasses.replace(
+        case, adapt=adapt, discretization=hpdist.Discretization(seed=seed, method=method)
     )
+    start = time.perf_counter()
     try:
         result = hpdist.solve(case, time_limit=limit)
     except hpdist.HpdistError as error:

@@ -37,10 +37,8 @@ def in_order(nodes):
 def test_nodes_balance_and_halo(dimension):
     team = Team()
     cloud, whole = graded_cloud(team, dimension), graded_cloud(Team.alone(), dimension)
-    everyone, costs = (
-        np.concatenate(team.gather(cloud.nodes)),
-        team.gather(node_costs(cloud.nodes).sum()),
-    )
+    everyone = np.concatenate(team.gather(cloud.nodes))
+    costs = team.gather(node_costs(cloud.nodes).sum())
     assert np.array_equal(in_order(everyone), in_order(whole.nodes))
     assert max(costs) < 1.02 * np.mean(costs)
     assert team.size == 1 or len(cloud.points) < len(whole.points)
@@ -68,17 +66,13 @@ def test_grading_crosses_ranks():
 
 
 def test_sampling_and_subcommunicators():
-    team, case = (
-        Team(),
-        hpdist.load_case("nafems-le1", ["adapt.strategy=none", "solver.rtol=1e-13"]),
-    )
+    team = Team()
+    case = hpdist.load_case("nafems-le1", ["adapt.strategy=none", "solver.rtol=1e-13"])
     case = dataclasses.replace(case, discretization=hpdist.Discretization(spacing=40))
     halves = team.comm.Split(team.rank % 2)
     points = np.array([[2000.0, 0], [0, 2750], [1500, 1500]])[: team.rank % 4]
-    together, apart = (
-        hpdist.solve(case).sample(points),
-        hpdist.solve(case, comm=halves).sample(points),
-    )
+    together = hpdist.solve(case).sample(points)
+    apart = hpdist.solve(case, comm=halves).sample(points)
     halves.Free()
     for name, values in together.items():
         assert np.allclose(values, apart[name], rtol=1e-6, atol=1e-6)

@@ -56,10 +56,8 @@ class Auto(Strategy):
 
     def first_order(self) -> int:
         """High only where one pass may nearly do: it is wasted on features not yet resolved."""
-        digits, plain = (
-            -np.log10(self.settings.tolerance),
-            self.dimension == 2 and self.survey.plain,
-        )
+        digits = -np.log10(self.settings.tolerance)
+        plain = self.dimension == 2 and self.survey.plain
         wanted = np.clip(digits - 1, 4, 8) if plain else 4
         return self.case.discretization.order or int(nearest_allowed(np.array(wanted), self.orders))
 

@@ -22,10 +22,8 @@ _COSTS, _USUAL_SIZE = {2: (30, 0.6, 20), 3: (45, 0.6, 5)}, 70
 
 def node_cost(orders: Array, dimension: int) -> Array:
     """Relative time per node: placing it, its matrix row, and its two factorisations."""
-    sizes, (node, entry, factoring) = (
-        stencil_sizes(np.asarray(orders), dimension),
-        _COSTS[dimension],
-    )
+    sizes = stencil_sizes(np.asarray(orders), dimension)
+    node, entry, factoring = _COSTS[dimension]
     return node + entry * sizes + factoring * (sizes / _USUAL_SIZE) ** 3
 
 
