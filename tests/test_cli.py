@@ -61,6 +61,8 @@ def test_points_as_people_save_them(content):
         ("x;y\n1.234;2,5", "line 2, column y: the comma"),
         ('x,y\n"1,234",2', "may be a decimal mark or group thousands"),
         ("x,y\n1,two", "line 2, column y: 'two' is not"),
+        ("x,y\n# a remark, with a comma\n#DIV/0!,2", "line 3, column x: '#DIV/0!' is not"),
+        ("x;y\n#1;2\n#NV;2", "line 3, column x: '#NV' is not"),
         ("x,y,X\n1,2,3", "column x appears twice"),
         ("x,y,z\n1,2,3", "the result is 2D"),
     ],

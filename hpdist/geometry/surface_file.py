@@ -41,6 +41,8 @@ def read_and_mend(path: Path, weld: float | None = None) -> Reading:
         hint = '; for a STEP file, set type = "step"' * (kind in ("step", "stp"))
         raise InputError(f"{path}: the name must end in .stl, .obj, .off or .ply{hint}")
     content = read_bytes(path, MAX_BYTES)
+    if not content.strip():
+        raise InputError(f"{path}: is empty, and so holds no triangles")
     try:
         pieces = _parse(content, kind, path)
     except (ValueError, LookupError, OverflowError, TypeError) as error:

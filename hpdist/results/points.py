@@ -21,6 +21,8 @@ _UNIT = re.compile(
     r"|in(ch(es)?)?|ft|feet|foot)\.?",
     re.IGNORECASE,
 )
+# A spreadsheet's error, in any language, or the hashes of a column that is too narrow.
+_CELL_ERROR = re.compile(r"#(N/[A-Z]|N[VB]|\w[^\sa-z]*[!?]|[¡¿]\S+|##+)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -36,7 +38,7 @@ def read_points(path: Path, dimension: int) -> Array:
     try:
         for row in reader:
             number = first + 1 + reader.line_num
-            if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+            if not "".join(row).strip() or _is_comment(row):
                 continue
             if not cells and _units(row, columns.values()):
                 continue
@@ -55,6 +57,11 @@ def read_points(path: Path, dimension: int) -> Array:
     if points[:, dimension:].any():
         raise InputError(f"{path}: column z is not zero, but the result is 2D")
     return points[:, :dimension]
+
+
+def _is_comment(row: list[str]) -> bool:
+    first = row[0].strip()
+    return first.startswith("#") and not (len(row) > 1 and _CELL_ERROR.fullmatch(first))
 
 
 def _units(row: list[str], columns: Iterable[int]) -> bool:
