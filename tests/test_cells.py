@@ -105,6 +105,20 @@ def test_the_solver_leaves_a_small_share_of_the_tolerance(name, more):
         assert np.abs(usual.fields[field] - values).max() < 1e-4 * np.abs(values).max()
 
 
+def test_supports_balance_the_loads_under_multigrid():
+    text = """
+import hpdist
+from hpdist.linalg import symmetric
+symmetric._FACTORED_COARSE = symmetric._GATHERED_COARSE = 0
+settings = {"adapt.tolerance": 1e-2, "adapt.max_spacing": 7, "adapt.orders": [3]}
+result = hpdist.solve(hpdist.load_case("lug", settings | {"adapt.max_passes": 0}))
+assert result.kept["solver"] == "two-level-cg"
+miss = result.reactions["boundary0"]["force"][1] / 4000 - 1
+assert abs(miss) < 1e-7, miss
+"""
+    script(text, ranks=2)
+
+
 def test_rank_count_changes_nothing():
     for ranks in (1, 2, 5):
         run_case("lug", "-o", f"{ranks}.h5", "--set=adapt.tolerance=1e-2", ranks=ranks)

@@ -191,7 +191,6 @@ class System:
         if not total:
             return Effort(ITERATIVE, 0, 0, 0.0)
         solver, iterations = ConjugateGradients(team, level.matrix, self._watch), 0
-        tight = strategy.goal._replace(loosest=0.0)
         if not (strategy.direct_first and strategy.direct_fits):
             limit = strategy.max_iterations
             if strategy.direct_fits:
@@ -200,17 +199,16 @@ class System:
             if self._coarse is None:
                 with self._watch.phase("solve"):
                     self._coarse = CoarseLevel(team, self._coarse_matrix, self._motions())
-            # The coarse level holds every face's force and moment. Solved exactly, it balances
-            # them however loosely the rest has converged.
-            two_level, exact = level.two_level(self._coarse), self._coarse.exact
+            two_level = level.two_level(self._coarse)
             done, iterations, residual = solver.iterate(
-                two_level, level.right, values, strategy.goal if exact else tight, limit
+                two_level, level.right, values, strategy.goal, limit
             )
             if done:
-                if exact and level.level == FULL:
+                if level.level == FULL:  # its coarse level holds each face's force and moment
                     solver.balance(two_level, level.right, values)
                 return Effort(ITERATIVE, iterations, 0, residual)
         if strategy.direct_fits:
+            tight = strategy.goal._replace(loosest=0.0)
             done, more, residual = solver.factor(
                 level.right, values, tight, strategy.max_iterations
             )

@@ -19,6 +19,8 @@ PREFIX = "cells_"
 # A coarse level of up to so many unknowns is factored: by all ranks, or without a parallel
 # factorisation by one. A larger one gets a cycle of algebraic multigrid.
 _FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
+# Repeated cycles lower a coarse residual by this, in at most so many.
+_CLOSELY, _MOST_CYCLES = 1e-3, 100
 _POLL_ITERATIONS = 10
 # The least that a solve lowers the residual of its guess by, unless that is beyond its `Goal`.
 _REDUCTION = 1e-4
@@ -92,8 +94,8 @@ class CoarseLevel:
         own = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
         options = {"pc_type": "telescope", "pc_telescope_reduction_factor": str(team.size)}
         options |= {f"telescope_{key}": v for key, v in (own | {"ksp_type": "preonly"}).items()}
-        self.exact = size <= (_FACTORED_COARSE if parallel_factorization() else _GATHERED_COARSE)
-        if self.exact:
+        self._exact = size <= (_FACTORED_COARSE if parallel_factorization() else _GATHERED_COARSE)
+        if self._exact:
             options = _factoring(team, size) or options
         else:
             options = _MULTIGRID
@@ -123,6 +125,19 @@ class CoarseLevel:
         """Collective."""
         self._right.array[:] = right
         self._ksp.solve(self._right, self._found)
+        return self._found.array_r  # type: ignore[no-any-return]
+
+    def solve_closely(self, right: Array) -> Array:
+        """`solve`, iterated where that is a mere cycle of multigrid. Collective."""
+        if self._exact:
+            return self.solve(right)
+        ksp = PETSc.KSP().create(self._matrix.petsc.comm)
+        ksp.setType("cg")
+        ksp.setPC(self._ksp.getPC())
+        ksp.setTolerances(rtol=_CLOSELY, max_it=_MOST_CYCLES)
+        self._right.array[:] = right
+        ksp.solve(self._right, self._found)
+        ksp.destroy()
         return self._found.array_r  # type: ignore[no-any-return]
 
     def destroy(self) -> None:
@@ -198,7 +213,7 @@ class ConjugateGradients:
         product, found = self._matrix.createVecs()
         found.array[:], rows = values, two_level.coarse_rows
         self._matrix.mult(found, product)
-        values[rows] += two_level.coarse.solve(right[rows] - product.array_r[rows])
+        values[rows] += two_level.coarse.solve_closely(right[rows] - product.array_r[rows])
         for held in (product, found):
             held.destroy()
 
