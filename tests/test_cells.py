@@ -119,6 +119,13 @@ assert abs(miss) < 1e-7, miss
     script(text, ranks=2)
 
 
+@pytest.mark.parametrize("tolerance", [0.05, 0.08, 0.12])
+def test_the_pass_that_checks_a_first_one_is_finer(tolerance):
+    first, second = hpdist.solve(hpdist.load_case("l-shape", {"adapt.tolerance": tolerance})).passes
+    assert first["estimated_error"] < tolerance
+    assert second["unknowns"] > first["unknowns"]
+
+
 def test_rank_count_changes_nothing():
     for ranks in (1, 2, 5):
         run_case("lug", "-o", f"{ranks}.h5", "--set=adapt.tolerance=1e-2", ranks=ranks)

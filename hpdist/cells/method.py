@@ -134,7 +134,8 @@ class Cells(Method[Solution, CellsPass]):
             cells, marks = self._taken_over(previous, last)
         refiner = Refiner(self.body, self.orders, self._finest)
         with watch.phase("adapt"):
-            factors = excesses(self.team, marks, self.settings, self.body.dimension)
+            shortfall = last.shortfall(self.settings) if last.resolved else 1.0
+            factors = excesses(self.team, marks, self.settings, self.body.dimension, shortfall)
 
         def refine(index: int) -> list[Cell]:
             return refiner.refined(cells[index], marks[index], factors[index])

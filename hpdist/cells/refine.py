@@ -14,6 +14,8 @@ from hpdist.parallel.team import Team
 
 # Each refinement aims at this share of the tolerance, for each of the two kinds of error.
 _AIM = 0.55
+# And at no more than this share of the present error: the pass that checks a first one must differ.
+_LEAST_GAIN = 0.7
 # It trusts its model for a gain of at most this in the error.
 _BOLDEST = {2: 100.0, 3: 12.0}
 # A round of cuts toward a crease divides the energy of the error by about this.
@@ -39,15 +41,16 @@ _BENT = 0.6
 _LADDER = 2.0 ** (-np.arange(200) / 3)
 
 
-def excesses(team: Team, marks: Array, settings: Adapt, dimension: int) -> Array:
+def excesses(team: Team, marks: Array, settings: Adapt, dimension: int, shortfall: float) -> Array:
     """(N, 3) the factors by which the energy of each cell's error should fall. Collective.
 
-    They are for the errors that travel, for those that stay, and for the stresses.
+    They are for the errors that travel, for those that stay, and for the stresses. `shortfall` is
+    the estimate over the tolerance.
     """
     shares, boldest = marks["share"], _BOLDEST[dimension]
     total, worst = team.sum(float(shares.sum())), team.largest(marks["local"])
-    floor = max(total, worst) / boldest
-    goal = max(_AIM * settings.tolerance, floor)
+    floor, aim = max(total, worst) / boldest, min(_AIM, _LEAST_GAIN * shortfall)
+    goal = max(aim * settings.tolerance, floor)
     levels = goal * _LADDER
     # A marked cell is taken to come down to half the level, if the model is trusted that far.
     after = [
@@ -60,7 +63,7 @@ def excesses(team: Team, marks: Array, settings: Adapt, dimension: int) -> Array
         else np.inf
     )
     stresses = marks["stress"] / max(
-        _AIM * (settings.stress_tolerance or 1.0), team.largest(marks["stress"]) / boldest
+        aim * (settings.stress_tolerance or 1.0), team.largest(marks["stress"]) / boldest
     )
     return np.column_stack([shares / level, (marks["local"] / goal) ** _LOCAL_POWER, stresses**2])
 
