@@ -25,8 +25,7 @@ _AIM = {2: 0.65, 3: 0.7}
 _GROWTH = 4
 # In 3D, once the decay is below this, the model is good for a longer step, which spares a pass.
 _RESOLVED_DECAY, _LONG_GROWTH = 0.15, 6
-# Within this many tolerances of the goal, coarsening undoes more than it saves. In 3D, so does a
-# lower order.
+# Within this many tolerances of the goal, coarsening or a lower order undoes more than it saves.
 _NEAR = 10
 # The decays ε(m)/ε(m − 2) that are believed, and those from a singular solution to a smooth one.
 _DECAYS, _SINGULAR_TO_SMOOTH = (0.005, 1.0), (0.7, 0.2)
@@ -101,8 +100,7 @@ class Auto(Strategy):
         most = np.minimum(self.survey.clip(nodes["point"], GROW * spacing) / spacing, GROW)
         choices, lowest = self._choices(solution, model), np.zeros_like(model.orders)
         if history[-1].estimated_error < _NEAR * self.settings.tolerance:
-            most = np.minimum(most, 1.0)
-            lowest = np.where(model.singular | (d == 2), 0, choices[1])
+            most, lowest = np.minimum(most, 1.0), np.where(model.singular, 0, choices[1])
         least = np.minimum(np.maximum(model.least_shrink(), self.survey.finest / spacing), most)
         power = 2 if self.team.any(solution.measures["influence"].any()) else 2 * d - 2
         planner = Planner(solution.cloud, model, least, most, power, lowest)
