@@ -16,10 +16,12 @@ def _stem(path: Path) -> str:
 
 
 def partial_name(path: Path) -> Path:
-    """Where a file is written before it takes its name.
+    """Where a file is written before it takes its name, unless the writer picks a `fresh_name`."""
+    return path.with_name(path.name + ".partial")
 
-    It is new each time, since NFS lets another host take a name for the file that last had it.
-    """
+
+def fresh_name(path: Path) -> Path:
+    """New each time, since NFS lets another host take a name for the file that last had it."""
     return path.with_name(f"{_stem(path)}.{secrets.token_hex(4)}.partial")
 
 
@@ -35,7 +37,7 @@ def check_writable(path: Path) -> None:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: cannot be written: it is a folder or a device")
-        trial = partial_name(path)
+        trial = fresh_name(path)
         trial.touch()
         trial.unlink()
     except OSError as error:
@@ -51,8 +53,9 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def commit(partial: Path, path: Path) -> None:
+def commit(path: Path, partial: Path | None = None) -> None:
     """Give the finished partial file its name, durably."""
+    partial = partial or partial_name(path)
     sync(partial)
     partial.replace(path)
     with contextlib.suppress(OSError):  # not every file system can sync a folder
@@ -60,10 +63,11 @@ def commit(partial: Path, path: Path) -> None:
 
 
 @contextlib.contextmanager
-def guarded(partial: Path, path: Path) -> Iterator[None]:
-    """If writing fails, the partial file goes and `path` stays."""
+def guarded(path: Path, partial: Path | None = None) -> Iterator[Path]:
+    """Yields the partial name. If writing fails, the partial file goes and `path` stays."""
+    partial = partial or partial_name(path)
     try:
-        yield
+        yield partial
     except OSError as error:
         with contextlib.suppress(OSError):
             partial.unlink()
@@ -76,10 +80,10 @@ def guarded(partial: Path, path: Path) -> Iterator[None]:
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a name to write to, which becomes `path` when the block ends well."""
     check_writable(path)
-    partial = partial_name(path)
+    partial = fresh_name(path)
     try:
-        with guarded(partial, path):
+        with guarded(path, partial):
             yield partial
-            commit(partial, path)
+            commit(path, partial)
     finally:
         partial.unlink(missing_ok=True)

@@ -56,6 +56,10 @@ class Pass:
     peak_memory: dict[str, int] = dataclasses.field(default_factory=dict)
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
 
+    def __getitem__(self, key: str) -> Any:
+        """A strategy may also read a record by the summary's keys."""
+        return vars(self)[key]
+
     def shortfall(self, settings: Adapt) -> float:
         """The estimated error over the tolerance."""
         return self.estimated_error / settings.tolerance

@@ -14,7 +14,6 @@ _MOVES = {
     "hpdist.rbffd.sight": "hpdist.spatial.sight",
     "hpdist.rbffd.simd": "hpdist.simd",
     "hpdist.run.budget": "hpdist.collocation.budget",
-    "hpdist.run.passes": "hpdist.collocation.passes",
     "hpdist.survey.inspection": "hpdist.collocation.inspection",
     "hpdist.survey.restraint": "hpdist.collocation.restraint",
 }

@@ -12,7 +12,7 @@ from support import HPDIST, cli, finish, messages, run_case, script, start, summ
 import hpdist
 from hpdist import jit
 from hpdist.collocation.adapt import imex
-from hpdist.files import partial_name
+from hpdist.files import fresh_name
 from hpdist.linalg import indices, petsc
 from hpdist.linalg.rungs import Size, ladder
 from hpdist.parallel import polling, team
@@ -164,8 +164,8 @@ def test_index_overflow_is_foreseen(name, largest, advice, monkeypatch):
 
 
 def test_partial_files_are_fresh_and_stale_ones_go():
-    stale = partial_name(Path("case.h5"))
-    assert stale != partial_name(Path("case.h5"))
+    stale = fresh_name(Path("case.h5"))
+    assert stale != fresh_name(Path("case.h5"))
     stale.touch()
     cli("run", write_case())
     assert not stale.exists()

@@ -72,7 +72,13 @@ def export(path: Path, target: Path) -> None:
     print(f"wrote {target}")
 
 
-def plot(path: Path, target: Path | None, field: str | None, deformed: bool, section: bool) -> None:
+def plot(
+    path: Path,
+    target: Path | None,
+    field: str | None,
+    deformed: bool = False,
+    section: bool = False,
+) -> None:
     """Pictures, or the report."""
     from hpdist.pictures.figures import save_figure
     from hpdist.pictures.report import save_report

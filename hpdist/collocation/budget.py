@@ -1,5 +1,7 @@
 """How many nodes a pass may have, by the user's limit and by the memory that the job has."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hpdist.arrays import Array
@@ -14,7 +16,6 @@ from hpdist.limits import DEFAULT_NODES_PER_RANK, OVERSHOOT, free_bytes, node_li
 from hpdist.linalg.ladder import Ladder
 from hpdist.linalg.rungs import Size
 from hpdist.physics.problem import INTERIOR
-from hpdist.progress import Stopwatch
 from hpdist.rbffd.basis import stencil_size
 
 # The default limit once a 3D problem needs an LU, whose time grows like the square of the nodes.
@@ -88,7 +89,7 @@ class Budget:
             )
         return allowed, node_limit(allowed)
 
-    def place_first(self, watch: Stopwatch) -> Array:
+    def place_first(self, check: Callable[[], None] = lambda: None) -> Array:
         """Refuses a user's spacing that is far too fine or too coarse; fits its own choice."""
         case, order = self._case, self._strategy.first_order()
         room, width = self.room(), stencil_size(order, case.problem.dimension)
@@ -96,7 +97,7 @@ class Budget:
         limit, sizing = min(self.max_nodes or np.inf, fitting), self._strategy.first()
         try:
             nodes = self.place(
-                sizing, limit, watch, case.spacing is None and limit == self.max_nodes
+                sizing, limit, case.spacing is None and limit == self.max_nodes, check
             )
         except TooManyNodes as excess:
             if limit == self.max_nodes:
@@ -123,14 +124,20 @@ class Budget:
             )
         return nodes
 
-    def place(self, sizing: Sizing, limit: float, watch: Stopwatch, fit: bool = True) -> Array:
+    def place(
+        self,
+        sizing: Sizing,
+        limit: float,
+        fit: bool = True,
+        check: Callable[[], None] = lambda: None,
+    ) -> Array:
         """Nodes, at most a tenth over `limit`: to `fit` it, all spacings are scaled alike."""
         problem, scale = self._case.problem, 1.0
         for _ in range(20):
             try:
                 seed = self._case.discretization.seed
                 nodes = place_nodes(
-                    self._team, problem, sizing, seed, 1.3 * limit + 200, scale, watch.check
+                    self._team, problem, sizing, seed, 1.3 * limit + 200, scale, check
                 )
                 count = self._team.sum(len(nodes))
             except TooManyNodes as excess:

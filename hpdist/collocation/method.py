@@ -61,7 +61,7 @@ class Collocation(Method[Solution, NodesPass]):
         solution.answers.update(answers(boundary, solution))
 
     def prepare(self, previous: Solution | None, history: History, watch: Stopwatch) -> Preview:
-        team, cloud = self.team, self._new_cloud(previous, history, watch)
+        team, cloud = self.team, self.new_cloud(previous, history, watch)
         size, spacing = self.budget.size_of(cloud.nodes), cloud.nodes["spacing"]
         self._layout = Layout(cloud, size, self.budget.solver_room(size))
         description = (
@@ -72,17 +72,17 @@ class Collocation(Method[Solution, NodesPass]):
         cost = team.sum(float(node_costs(cloud.nodes).sum()))
         return Preview(cost, description, self.budget.bytes_for(size), self.budget.room())
 
-    def _new_cloud(self, previous: Solution | None, history: History, watch: Stopwatch) -> Cloud:
+    def new_cloud(self, previous: Solution | None, history: History, watch: Stopwatch) -> Cloud:
         """The next pass's nodes, distributed. The first ones are checked against the problem."""
         with watch.phase("nodes"):
             if previous is None:
-                nodes = self.budget.place_first(watch)
+                nodes = self.budget.place_first(watch.check)
             else:
                 limit, cause = self.budget.next_limit(previous, history)
                 try:
                     with watch.phase("adapt"):
                         sizing = self.strategy.refine(previous, history, limit)
-                    nodes = self.budget.place(sizing, limit, watch)
+                    nodes = self.budget.place(sizing, limit, check=watch.check)
                 except (LimitReached, TooManyNodes):
                     raise LimitReached(f"reached {cause}") from None
             partition, (nodes,) = distribute(self.team, nodes)

@@ -49,8 +49,11 @@ def choose_view(result: Result, field: str | None, deformed: bool, section: bool
     )
 
 
-def draw(result: Result, panels: Panels, view: View, title: str | None = None) -> Figure:
-    """The pictures, two to a row."""
+def draw(
+    result: Result, panels: Panels, names: View | list[str], title: str | None = None
+) -> Figure:
+    """The pictures, two to a row. Bare names are drawn at rest, and a solid with its section."""
+    view = names if isinstance(names, View) else View(names, False, result.domain.dimension == 3)
     solid, columns = result.domain.dimension == 3, min(len(view.names), 2)
     rows, width = -(-len(view.names) // columns), 8.0 if view.section else 6.0
     height = float(np.clip(4.4 * panels.aspect + 0.9, 2.6, 5.0))
@@ -76,7 +79,7 @@ def _field(part: Any, result: Result, panels: Panels, name: str, view: View) -> 
     inside = panels.on_plane(name) if view.section or not (surface or dots) else None
     shown = quantity(result, name, inside)
     if surface:
-        panels.solid(axes[0], shown)
+        panels.surface(axes[0], shown)
     if dots:
         panels.dots(axes[0], shown)
     if inside is not None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from hpdist.arrays import AXES, Array, in_space, lattice, length, unit
 from hpdist.geometry.facets import area_vectors
-from hpdist.pictures.quantities import Quantity, values_of
+from hpdist.pictures.quantities import Quantity, quantity, values_of
 from hpdist.pictures.raster import Raster, facing
 from hpdist.results.layout import composite, leading_field
 from hpdist.results.result import Result
+
+__all__ = ["Panels", "Quantity", "best_eye", "deformation_scale", "quantity"]
 
 _PIXELS, _SOLID_PIXELS = 200_000, 1500
 _MOST_DOTS = 150_000
@@ -75,9 +77,10 @@ class Panels:
             return values_of(name, self._fields)
         return self._result.near(points).sample_diagnostic(name, points)
 
-    def plane(self, axes: Any, shown: Quantity, values: Array) -> None:
+    def plane(self, axes: Any, shown: Quantity, values: Array | None = None) -> None:
         """The whole of a 2D body, or the middle section of a 3D one."""
         points, mask = self._pixels
+        values = self.on_plane(shown.name) if values is None else values
         colours = np.zeros((*mask.shape, 4))
         colours[mask] = shown.colours.to_rgba(values)
         limits = [end[axis] for axis in self._axes for end in (self._lower, self._upper)]
@@ -108,7 +111,7 @@ class Panels:
             points = points + self.deformation * composite("displacement", fields)
         return Raster(points, triangles, view, _SOLID_PIXELS)
 
-    def solid(self, axes: Any, shown: Quantity) -> None:
+    def surface(self, axes: Any, shown: Quantity) -> None:
         """The surface, lit and with its sharp edges."""
         raster = self._raster
         values = raster.interpolate(shown.values)

@@ -25,7 +25,7 @@ class Quantity(NamedTuple):
     name: str
     values: Array  # at the surface's vertices
     colours: ScalarMappable
-    extremes: tuple[float, float]
+    extremes: tuple[float, float] = (np.nan, np.nan)
 
 
 def values_of(name: str, fields: Mapping[str, Array]) -> Array:

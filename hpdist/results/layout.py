@@ -54,17 +54,22 @@ def _with_composites(group: str, fields: dict[str, Array]) -> dict[str, Array]:
     }
 
 
+def datasets(solution: Solution) -> dict[str, Array]:
+    """This rank's rows of every dataset of a checkpoint. Collective."""
+    return contents(solution, None)[1]
+
+
 def contents(solution: Solution, surface: Skin | None) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header, and this rank's rows of every dataset written together. Collective."""
     own, state = solution.state()
     header = {"method": solution.method, "unknowns": solution.unknowns}
-    datasets = {"points": solution.points, **_with_composites("", node_fields(solution)), **state}
+    rows = {"points": solution.points, **_with_composites("", node_fields(solution)), **state}
     if surface is not None:
-        datasets["surface/points"] = in_space(surface.points)
+        rows["surface/points"] = in_space(surface.points)
         first = solution.team.offset(len(surface.points))
-        datasets["surface/triangles"] = first + surface.triangles.astype(np.int64)
-        datasets |= _with_composites("surface/", surface.fields)
-    return header | {"fields": list(solution.fields), **own}, datasets
+        rows["surface/triangles"] = first + surface.triangles.astype(np.int64)
+        rows |= _with_composites("surface/", surface.fields)
+    return header | {"fields": list(solution.fields), **own}, rows
 
 
 def store_shape(group: Any, description: dict[str, Any]) -> None:

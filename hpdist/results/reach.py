@@ -5,7 +5,7 @@ import socket
 from pathlib import Path
 
 from hpdist.errors import InputError
-from hpdist.files import check_writable, partial_name, remove_partials
+from hpdist.files import check_writable, fresh_name, remove_partials
 from hpdist.parallel.team import Team
 
 
@@ -15,7 +15,7 @@ def prove_shared(team: Team, path: Path) -> None:
     def begin() -> tuple[Path, bytes]:
         check_writable(path)
         remove_partials(path)
-        trial, token = partial_name(path), secrets.token_bytes(16)
+        trial, token = fresh_name(path), secrets.token_bytes(16)
         try:
             trial.write_bytes(token)
         except OSError as error:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import commit, guarded, partial_name, replacing
+from hpdist.files import commit, fresh_name, guarded, replacing
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
@@ -30,20 +30,20 @@ def write_result(
     own = np.array([len(rows) for rows in arrays.values()])
     counts = dict(zip(arrays, team.sum(own).tolist(), strict=True))
     first = dict(zip(arrays, team.offsets(own).tolist(), strict=True))
-    partial = path.with_name(team.broadcast(partial_name(path).name))
-    with team.agreeing(), guarded(partial, path):
+    partial = path.with_name(team.broadcast(fresh_name(path).name))
+    with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
             _create(partial, arrays, counts, shape, header)
-    with team.agreeing(), guarded(partial, path):
+    with team.agreeing(), guarded(path, partial):
         write_rows(team, partial, arrays, first)
-    with team.agreeing(), guarded(partial, path):
+    with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
             summary = summarize()
             with h5py.File(partial, "r+") as file:
                 file["summary"] = json.dumps(summary)
                 file.attrs["status"] = summary["status"]
-                description = xdmf.describe(path, summary["title"], file)
-            commit(partial, path)
+                description = xdmf.describe_file(path, summary["title"], file)
+            commit(path, partial)
             with replacing(path.with_suffix(".xdmf")) as companion:
                 companion.write_bytes(description)
 

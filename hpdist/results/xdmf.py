@@ -2,12 +2,14 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import SubElement
 
 import numpy as np
 
+from hpdist.arrays import Array
 from hpdist.results.layout import leading_field
 
 _KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
@@ -19,15 +21,26 @@ _UNREADABLE = re.compile("[:|\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_INLINE = 500_000
 
 
-def describe(result: Path, title: str, file: Any) -> bytes:
+def describe(result: Path, title: str, count: int, arrays: dict[str, Array]) -> bytes:
+    """`count` points of a closed file. `arrays` gives each dataset's type and row shape."""
+    file: dict[str, Any] = {"fields": {}, "composites": {}}
+    for name, array in arrays.items():
+        group, _, field = name.rpartition("/")
+        shape = (count, *array.shape[1:])
+        dataset = SimpleNamespace(name=f"/{name}", shape=shape, dtype=array.dtype)
+        (file.setdefault(group, {}) if group else file)[field] = dataset
+    return describe_file(result, title, file, most_inline=0)
+
+
+def describe_file(result: Path, title: str, file: Any, most_inline: int = _MOST_INLINE) -> bytes:
     """The surface of the open `file`, or its points until it has one. `result` is its name."""
     group = file.get("surface", file)
     root = ElementTree.Element("Xdmf", Version="2.0")
     name = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", title) or "hpdist"
     grid = SubElement(SubElement(root, "Domain"), "Grid", Name=name, GridType="Uniform")
     SubElement(grid, "Time", Value="0")
-    count = len(group["points"])
-    inline = bool(_UNREADABLE.search(result.name)) and count <= _MOST_INLINE
+    count = group["points"].shape[0]
+    inline = bool(_UNREADABLE.search(result.name)) and count <= most_inline
     source = result.name if _PLAIN_START.match(result.name) else f"./{result.name}"
 
     def add_data(parent: ElementTree.Element, dataset: Any) -> None:

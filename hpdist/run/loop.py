@@ -1,5 +1,7 @@
 """The passes: lay out, solve, estimate, save, judge."""
 
+from typing import Any
+
 from hpdist.case.case import Case
 from hpdist.errors import Interrupted, LimitReached, SolverError
 from hpdist.method import Preview, Verdict, method_class
@@ -18,7 +20,8 @@ class Loop:
     def __init__(
         self, team: Team, case: Case, journal: Journal, observer: Observer, stop: Stop
     ) -> None:
-        self.team, self.journal, self.observer, self.stop = team, journal, observer, stop
+        self.team, self.case, self.journal = team, case, journal
+        self.observer, self.stop = observer, stop
         self.method = method_class(journal.choice.method)(team, case)
         journal.answer = self.method.answer
 
@@ -46,6 +49,11 @@ class Loop:
         journal.add(solution, verdict, watch)
         self.observer.finished_pass(len(history) - 1, record.plain())
         return verdict
+
+    def new_cloud(self, watch: Stopwatch) -> Any:
+        """The nodes of a next pass by collocation, distributed."""
+        method: Any = method_class("collocation")(self.team, self.case)
+        return method.new_cloud(self.journal.latest, self.journal.history, watch)
 
     def _seconds_for(self, preview: Preview) -> float:
         """From the last pass."""
