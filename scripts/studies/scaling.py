@@ -26,21 +26,23 @@ _TINY = {
 
 
 def startup() -> None:
-    """`--help`, and for each method the first compilation and a tiny case."""
+    """`--help`, and for each method the first compilation and a tiny case, interleaved."""
     cache = {"HPDIST_CACHE_DIR": str(SCRATCH / "cache")}
 
-    def median(words: list[Any], ranks: int, count: int) -> str:
-        times = [command(*words, ranks=ranks, **cache)[0] for _ in range(count)]
-        return f"{statistics.median(times):.2f}"
-
-    def row(method: str) -> list[str]:
+    def seconds(method: str, ranks: int) -> float:
         case, *settings = _TINY[method]
         words = ["run", case, "-o", SCRATCH / "tiny.h5", "--force"]
         words += [word for setting in settings for word in ("--set", setting)]
-        return [method, median(words, 2, 1), median(words, 1, 5), median(words, 2, 5)]
+        return command(*words, ranks=ranks, **cache)[0]
 
-    table("A tiny case, seconds", ["", "compiling first", "1 rank", "2 ranks"], map(row, _TINY))
-    print(f"\n`hpdist --help`: {median(['--help'], 1, 5)} s")
+    compiling = [seconds(method, 2) for method in _TINY]
+    rounds = [[[seconds(method, ranks) for ranks in (1, 2)] for method in _TINY] for _ in range(9)]
+    rows = (
+        [method, f"{first:.0f}", *(f"{own:.2f}" for own in later)]
+        for method, first, later in zip(_TINY, compiling, np.median(rounds, axis=0), strict=True)
+    )
+    table("A tiny case, seconds", ["", "compiling first", "1 rank", "2 ranks"], rows)
+    print(f"\n`hpdist --help`: {statistics.median(command('--help')[0] for _ in range(5)):.2f} s")
 
 
 def million() -> None:
