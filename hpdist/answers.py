@@ -11,6 +11,7 @@ from hpdist.arrays import format_point
 KEYS = (
     "volume",
     "mass",
+    "pieces",
     "reactions",
     "imbalance",
     "peak_stress",
@@ -41,6 +42,8 @@ def answers_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for key in ("volume", "mass"):
         if summary.get(key) is not None:
             yield key, f"{summary[key]:.6g}"
+    if (summary.get("pieces") or 1) > 1:
+        yield "pieces", f"{summary['pieces']:,}"
     for name, resultant in (summary.get("reactions") or {}).items():
         yield f"reaction at {name}", resultant_in_words(resultant, size)
     if summary.get("imbalance"):

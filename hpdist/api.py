@@ -12,7 +12,7 @@ from hpdist.parallel.launcher import threads_chosen
 from hpdist.parallel.mpi import Attendance, refuse_mismatch
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
-from hpdist.progress import Observer, Warner
+from hpdist.progress import Keeping, Observer, Warner
 from hpdist.results import hdf5
 from hpdist.results.result import Result
 
@@ -59,6 +59,7 @@ def solve(
     stop = time_limit if isinstance(time_limit, Stop) else Stop(time_limit)
     journal = Journal(team, case, None if output is None else Path(output))
     journal.open(resume, force)
+    observer = Keeping(observer, journal.warnings)
     compile_kernels(team, observer, journal.choice.method)
     observer.started(case.title, team.size, journal.plain_history())
     observer.chose(*journal.choice)

@@ -15,6 +15,12 @@ def _stem(path: Path) -> str:
     return os.fsdecode(os.fsencode(path.name.replace(":", "_"))[:200])
 
 
+def companion_of(result: Path, suffix: str) -> Path:
+    """The name of a file that goes with a result. Only `.h5` and its like count as an ending."""
+    ending = result.suffix.lower() in (".h5", ".hdf5", ".hdf", ".he5")
+    return result.with_name((result.stem if ending else result.name) + suffix)
+
+
 def partial_name(path: Path) -> Path:
     """Where a file is written before it takes its name, unless the writer picks a `fresh_name`."""
     return path.with_name(path.name + ".partial")

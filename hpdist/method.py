@@ -19,6 +19,8 @@ from hpdist.progress import Stopwatch
 
 METHODS = ("collocation", "cells")
 DIAGNOSTICS = ("spacing", "order", "indicator", "estimated_error")
+# A scalar whose range is under this share of its size is one value, and rounding.
+_UNIFORM = 1e-11
 
 
 class Verdict(NamedTuple):
@@ -233,6 +235,16 @@ def load_figures(team: Team, orders: Array, cost: float) -> dict[str, Any]:
     }
 
 
+def scale_of(team: Team, values: Array) -> float:
+    """What errors are relative to: a scalar's range, or a vector's largest length. Collective."""
+    largest = team.largest(length(values))
+    if values.shape[1] == 1:
+        spread = team.max([values.max(initial=-np.inf), -values.min(initial=np.inf)]).sum()
+        if spread > _UNIFORM * largest:
+            return float(spread)
+    return largest or 1.0
+
+
 def measure_errors(case: Case, team: Team, points: Array, values: Array, record: Pass) -> None:
     """Enter the relative max, l2 and l1 errors. They only ever feed reports. Collective."""
     if case.exact_solution is None:
@@ -240,7 +252,8 @@ def measure_errors(case: Case, team: Team, points: Array, values: Array, record:
     with team.agreeing():
         exact = evaluate(case.exact_solution, points)
     misses, sizes = length(values - exact), length(exact)
-    record.error, record.error_l2, record.error_l1 = (
+    record.error = team.largest(misses) / scale_of(team, exact)
+    record.error_l2, record.error_l1 = (
         norm(misses) / (norm(sizes) or 1.0)
-        for norm in (team.largest, team.norm, lambda v: float(team.sum(float(v.sum()))))
+        for norm in (team.norm, lambda v: float(team.sum(float(v.sum()))))
     )

@@ -53,6 +53,20 @@ class Warner(Observer):
             warnings.warn(f"hpdist {summary['status']}: {summary['message']}", stacklevel=3)
 
 
+class Keeping(Observer):
+    """Passes everything on, and keeps each warning in a list."""
+
+    def __init__(self, observer: Observer, warnings: list[str]) -> None:
+        self._note, self._warnings = observer.note, warnings
+        for name in ("started", "chose", "phase", "residual", "finished_pass", "ended"):
+            setattr(self, name, getattr(observer, name))
+
+    def note(self, message: str) -> None:
+        if (text := message.removeprefix("warning: ")) != message and text not in self._warnings:
+            self._warnings.append(text)
+        self._note(message)
+
+
 class Stopwatch:
     """Seconds per phase. A phase inside another is not counted twice.
 

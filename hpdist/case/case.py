@@ -94,12 +94,12 @@ class Case:
             raise
 
     def mendings(self) -> list[str]:
-        """A line for each shape whose file was mended."""
-        mended = [own for own in self.problem.domain.primitives if own.mended]
-        return [
-            f"warning: shapes.{own.name}: mended its surface: {', '.join(own.mended)}"
-            for own in mended
-        ]
+        """A line for each thing that was mended in a shape's file, or left out of it."""
+        lines = []
+        for own in self.problem.domain.primitives:
+            mended = [f"mended its surface: {', '.join(own.mended)}"] if own.mended else []
+            lines += [f"warning: shapes.{own.name}: {text}" for text in (*mended, *own.notes)]
+        return lines
 
     def fingerprints(self) -> dict[str, str]:
         """A hash of each table that decides the answer, by which `--resume` knows the problem."""
@@ -160,7 +160,7 @@ class Case:
 
 def _condition_print(problem: Problem, condition: Condition, probes: Sites) -> list[Any]:
     """As format 1 had it, for a condition that format 1 could state."""
-    parts: Any = condition.parts
+    parts: Any = condition.parts if condition.pick is None else condition.pick.nearest
     if parts is not None:
         released = problem.domain.released_parts(parts)
         parts = ["faces", parts] if released is None else released

@@ -17,7 +17,7 @@ from hpdist.errors import InputError
 from hpdist.expressions.parser import NAME, RESERVED
 from hpdist.expressions.program import Expression
 from hpdist.geometry.shape import Shape
-from hpdist.physics.conditions import Boundary
+from hpdist.physics.conditions import Boundary, entry_key
 from hpdist.physics.elasticity import Elasticity
 from hpdist.physics.equation import Equation
 from hpdist.physics.materials import Material
@@ -137,7 +137,7 @@ def _read(content: dict[str, Any], path: Path, name: str) -> Case:
     return Case(
         shape,
         equation,
-        [_read_boundary(Table(f"boundary[{i}]", e, parameters)) for i, e in enumerate(entries)],
+        [_read_boundary(Table(_boundary_key(i, e), e, parameters)) for i, e in enumerate(entries)],
         adapt=Adapt(**adapt.content | {key: adapt.numbers(key, 0) for key in physical}),
         discretization=Discretization(**first.content | varying),
         solver=Solver(**document.table("solver").content),
@@ -196,6 +196,10 @@ def _read_material(table: Table, shapes: dict[str, Shape], folder: Path) -> Mate
     inside = [shapes.get(name, name) if isinstance(name, str) else name for name in names]
     values = {key: _read_property(table, key, folder) for key in table.content if key != "in"}
     return Material(inside=inside, **values)
+
+
+def _boundary_key(index: int, entry: Any) -> str:
+    return entry_key(index, entry.get("name") if isinstance(entry, dict) else None)
 
 
 def _read_boundary(table: Table) -> Boundary:

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from hpdist.arrays import Array, dot, in_space, length, unit
-from hpdist.geometry.facets import SHARP_ANGLE, prism
+from hpdist.geometry.facets import prism
+from hpdist.physics.conditions import Prescription
 from hpdist.physics.problem import Problem
 from hpdist.spatial.rays import depths
 from hpdist.survey.boundary import faceted
@@ -34,14 +35,42 @@ class Body:
         # The flat faces that end in a concave edge: a cut along one leaves that edge between cells.
         self.guiding = np.zeros(len(self.planes), bool)
         self.guiding[
-            self.flat_of[self.crease_facets[hinges.turns[self.creases.hinges] > SHARP_ANGLE]]
+            self.flat_of[
+                self.crease_facets[hinges.concave[self.creases.hinges]]
+            ]
         ] = True
         self.guiding &= ~hinges.curved_flats
         # The creases between the facets of a held face that is no smoother than they are.
         holds = np.array([condition.pinned for condition in problem.conditions])
-        true = holds[boundary.conditions] & (boundary.sags == 0)
+        true = holds[boundary.conditions] & ~self.facets.bent
         turns = np.abs(hinges.turns[self.creases.hinges])
-        self.kinks = true[self.crease_facets].all(axis=1) & (turns > _KINK) & (turns < SHARP_ANGLE)
+        self.kinks = (
+            true[self.crease_facets].all(axis=1)
+            & (turns > _KINK)
+            & ~hinges.sharp[self.creases.hinges]
+        )
+
+    def prescribe(
+        self, index: int, points: Array, facets: Array, true: bool = False
+    ) -> Prescription:
+        """As the boundary does, for the solution less the problem's datum."""
+        given, datum = self.boundary.prescribe(index, points, facets, true), self.problem.datum
+        if not datum:
+            return given
+        return given._replace(
+            values=given.values - datum, loads=given.loads - datum * given.exchange[:, None]
+        )
+
+    @cached_property
+    def waves(self) -> Array:
+        """(S, 2) the height and the length of the wave that each facet makes in the true surface."""
+        facets, found = self.facets, np.zeros((len(self.normals), 2))
+        points, normals = facets.true[facets.bent].swapaxes(0, 1)
+        turns, spans = (own - np.roll(own, 1, axis=1) for own in (normals, points))
+        bends = np.abs(dot(turns, spans))
+        found[facets.bent, 0] = bends.max(axis=1, initial=0.0) / 8
+        found[facets.bent, 1] = bends.max(axis=1, initial=0.0) / length(turns).max(axis=1, initial=1e-9)
+        return found
 
     @cached_property
     def blends(self) -> Array:
@@ -50,7 +79,7 @@ class Body:
         parts, depths = self.facets.parts[hinges.sides[rows]], hinges.depths[rows]
         # Facets that stand for a known curve may be of any size; a file's show where it ends.
         stepped = depths.max(axis=1) > _BLEND * depths.min(axis=1)
-        stepped &= (self.boundary.sags[hinges.sides[rows]] == 0).all(axis=1)
+        stepped &= ~self.facets.bent[hinges.sides[rows]].any(axis=1)
         concave = (self.creases.kinds == FILLET) & (hinges.turns[rows] > 0)
         return concave & (np.not_equal(*parts.T) | stepped)
 

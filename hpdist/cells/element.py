@@ -25,7 +25,6 @@ class Element:
         assert energy is not None
         self.basis = basis = Basis(cell)
         self.measures, self.components = energy.measures, operator.components
-        self.patches = integrate_patches(body, cell, basis)
         # Per modulus its mean and, if it varies, the (q, q) matrix that multiplies by it.
         self.multipliers: list[Array] | None = None
         # The share by which the coefficients' polynomials miss them; and the load that those of
@@ -40,6 +39,7 @@ class Element:
             self.coefficient_misfit = float(
                 (fit.misfit / self.moduli).max() / len(fit.points) ** 0.5
             )
+        self.patches = integrate_patches(body, cell, basis, float(self.moduli[0]))
         if all(part.constant is not None for part in operator.source):
             self.load = np.outer(
                 basis.integrals, [part.constant or 0.0 for part in operator.source]
@@ -51,6 +51,8 @@ class Element:
         self.reaction = (
             None if energy.reaction is None else self._multiplier(body, cell, energy.reaction)
         )
+        if self.reaction is not None and body.problem.datum:
+            self.load = self.load - body.problem.datum * (self.reaction @ basis.integrals)[:, None]
         # (q, d + 1) the integrals of the density with each polynomial and each linear one.
         self.inertia = np.eye(len(self.load), cell.dimension + 1)
         if operator.density is not None:

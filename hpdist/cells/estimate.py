@@ -38,6 +38,9 @@ _EXEMPT_WIDTH = 12
 # A body that expands freely has no energy to measure errors by, but for this share of the energy
 # that it would have if it were held.
 _FREE_SHARE = 1e-4
+# Of the facets' waves: the share that a polynomial follows, times its own wavelength over theirs;
+# and the depth that they put out of action, over their height times their slope.
+_WAVE_SEEN, _WAVE_IDLE = 0.4, 1.3
 _MOST_PAIRS = 2**17
 
 
@@ -116,7 +119,7 @@ def read_cell(
     return Reading(
         energy=energy + _FREE_SHARE * element.swelling_energy,
         defect=defect,
-        faceting=unmet.faceting,
+        faceting=_misplaced(body, cell) * max(unmet.density, energy / basis.volume),
         values=table @ full.values,
         errors=np.maximum(errors, floor),
         exempt=exempt,
@@ -147,7 +150,7 @@ def _decay(strains: Array, degree: int, dimension: int) -> float:
 class _Unmet(NamedTuple):
     energy: float
     misses: Array  # (checks, 2) of the prescribed values, at both orders
-    faceting: float
+    density: float  # of the energy, on its curved faces
     facet_error: float
 
 
@@ -159,31 +162,55 @@ def _unmet(
     full, lower = solutions
     if not len(facets):
         return _Unmet(0.0, np.zeros((0, 2)), 0.0, 0.0)
-    table, normals, r = basis.at(samples.checks), body.normals[facets], flux.shape[1]
+    points, normals, _ = samples.check_feet
+    table, r = basis.at(points), flux.shape[1]
     stresses = table[:, :r] @ flux
     tractions = (stresses * normals.T[..., None]).sum(axis=0)
-    misses, held = np.zeros((len(facets), 2)), np.zeros(len(facets), bool)
+    misses, held, facet_error = np.zeros((len(facets), 2)), np.zeros(len(facets), bool), 0.0
     for index in {patch.condition for patch in element.patches}:
         rows = np.flatnonzero(body.boundary.conditions[facets] == index)
         if len(rows):
-            given = body.boundary.prescribe(index, samples.checks[rows], facets[rows])
+            given = body.prescribe(index, points[rows], facets[rows], true=True)
             values = table[rows] @ full.values
+            # A spring takes up the share of a residual that its stiffness has beside the cell's.
+            stiffness = element.moduli[0] * basis.order**2 / basis.frame.widths(normals[rows])
             left = tractions[rows] + given.exchange[:, None] * values - given.loads
+            left /= np.sqrt(1 + given.exchange / stiffness)[:, None]
             tractions[rows] = left - (given.projectors @ left[..., None])[..., 0]
             both = np.stack([values, table[rows, : len(lower.values)] @ lower.values], axis=1)
             misses[rows] = length((both - given.values[:, None]) @ given.projectors)
-            held[rows] = body.problem.conditions[index].holds
+            held[rows] = body.problem.conditions[index].pinned
+            if body.problem.conditions[index].holds and body.facets.bent[facets[rows]].any():
+                on_facets = basis.at(samples.checks[rows]) @ full.values
+                there = body.prescribe(index, samples.checks[rows], facets[rows])
+                missed = length(((on_facets - there.values)[:, None] @ there.projectors)[:, 0])
+                facet_error = max(facet_error, float(misses[rows, 0].max() - missed.max()))
     widths = np.minimum(basis.frame.widths(normals), 6 * basis.volume / areas.sum())
     energy = float((areas * widths) @ dot(tractions, tractions)) / (
         element.moduli[0] * basis.order**2
     )
-    sags = np.abs(body.boundary.sags[facets])
-    if not sags.any():
+    weights = areas * body.facets.bent[facets]
+    if not weights.any():
         return _Unmet(energy, misses, 0.0, 0.0)
     gradients = table[:, :r] @ full.gradient
-    faceting = float((areas * sags) @ np.abs((stresses * gradients).sum(axis=(0, 2))))
-    slopes = length(_strains(element, gradients)) / np.sqrt(element.moduli[0])
-    return _Unmet(energy, misses, faceting, float((sags * slopes)[held].max(initial=0.0)))
+    densities = (stresses * gradients).sum(axis=(0, 2))
+    # A polynomial follows the facets' waves as far as it is fine enough to.
+    heights, lengths = body.waves[facets].T
+    seen = np.minimum(_WAVE_SEEN * lengths * basis.order**2 / (2 * basis.frame.half.max()), 1.0)
+    if element.swelling is not None:  # where it is held, only the body's own strain counts
+        swelling = held * (table[:, :r] @ element.swelling[:, 0])
+        gradients = gradients + np.eye(len(gradients))[:, None] * swelling[:, None]
+    slopes = length(_strains(element, gradients)) / np.sqrt(2 * element.moduli[0])
+    facet_error = max(facet_error, float((heights * seen * slopes).max()))
+    return _Unmet(energy, misses, float(weights @ densities / weights.sum()), facet_error)
+
+
+def _misplaced(body: Body, cell: Cell) -> float:
+    """The volume by which its facets miss the true body, or that their waves put out of action."""
+    facets, areas = cell.solid.tags[cell.outer], length(cell.solid.area_vectors[cell.outer])
+    heights, lengths = body.waves[facets].T
+    idle = _WAVE_IDLE * heights**2 / np.maximum(lengths, 1e-300)
+    return abs(float(areas @ body.boundary.sags[facets])) + float(areas @ idle)
 
 
 def _exempt(body: Body, cell: Cell, points: Array) -> Array:

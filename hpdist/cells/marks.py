@@ -10,9 +10,13 @@ from hpdist.cells.estimate import Reading
 from hpdist.cells.layout import Layout
 from hpdist.cells.local import Local
 from hpdist.cells.samples import samples_of
+from hpdist.method import scale_of
 
 # A solution counts as deformed throughout once this share of it is no rigid motion.
 _DEFORMED = 0.1
+# A heated body that is held may not move at all. Errors are then relative to this share of what it
+# would move if it were free.
+_HELD = 1e-2
 
 # Per cell: its part of the errors that travel, and the error that stays in it, both relative to
 # the largest value; its part in the error of the stresses that were asked for; and
@@ -39,11 +43,19 @@ def combine(
 ) -> Estimate:
     """Collective."""
     team, values = layout.team, [reading.values for reading in readings]
-    scale = team.max(max((float(length(own).max()) for own in values), default=0.0)) or 1.0
-    mean, turn, center = rigid_motion(layout, elements, solutions)
+    problem = layout.body.problem
+    scale = scale_of(team, np.vstack([np.empty((0, problem.components)), *values]) + problem.datum)
+    if problem.driven_inside:
+        swellings = [
+            abs(e.swelling[0, 0]) / e.basis.volume**0.5 for e in elements if e.swelling is not None
+        ]
+        free = team.max(max(swellings, default=0.0)) * layout.body.size
+        scale = max(scale, _HELD * free)
+    motions = _rigid_motions(layout, elements, solutions)
     rest = (
         float(length(own - mean - (samples_of(layout.body, cell).points - center) @ turn).max())
         for cell, own in zip(layout.cells, values, strict=True)
+        for mean, turn, center in [motions[cell.piece]]
     )
     deformation = team.max(max(rest, default=0.0))
     energy = team.sum(float(sum(reading.energy for reading in readings)))
@@ -64,7 +76,7 @@ def combine(
         team.max(max((reading.facet_error for reading in readings), default=0.0)) / scale,
     )
     errors = [
-        np.maximum(reading.errors, travelling * length(own)) / scale + faceting
+        np.maximum(reading.errors, travelling * np.minimum(length(own), scale)) / scale + faceting
         for reading, own in zip(readings, values, strict=True)
     ]
     kept = [own[~reading.exempt] for own, reading in zip(errors, readings, strict=True)]
@@ -76,16 +88,26 @@ def rigid_motion(
     layout: Layout, elements: list[Element], solutions: list[Local]
 ) -> tuple[Array, Array, Array]:
     """The mean value, the mean turn as a (d, c) gradient, and the place that both refer to."""
+    return _rigid_motions(layout, elements, solutions, whole=True)[0]
+
+
+def _rigid_motions(
+    layout: Layout, elements: list[Element], solutions: list[Local], whole: bool = False
+) -> list[tuple[Array, Array, Array]]:
+    """That of each piece of the body, or of the `whole`."""
     team, d, c = layout.team, layout.body.dimension, layout.body.problem.components
-    sums = np.zeros(1 + d + c + d * c)
-    for element, local in zip(elements, solutions, strict=True):
+    sums = np.zeros((1 if whole else layout.body.boundary.pieces.max() + 1, 1 + d + c + d * c))
+    for cell, element, local in zip(layout.cells, elements, solutions, strict=True):
         basis = element.basis
         means = (
             basis.integrals[0] * local.values[0],
             basis.integrals[0] * local.gradient[:, 0].ravel(),
         )
-        sums += np.concatenate([[basis.volume], basis.volume * basis.centroid, *means])
-    sums = team.sum(sums)
-    center, mean, slope = np.split(sums[1:] / sums[0], [d, d + c])
-    slope = slope.reshape(d, c)
-    return mean, (slope - slope.T) / 2 if c == d else 0 * slope, center
+        own = np.concatenate([[basis.volume], basis.volume * basis.centroid, *means])
+        sums[0 if whole else cell.piece] += own
+    found = []
+    for own in team.sum(sums):
+        center, mean, slope = np.split(own[1:] / own[0], [d, d + c])
+        slope = slope.reshape(d, c)
+        found.append((mean, (slope - slope.T) / 2 if c == d else 0 * slope, center))
+    return found

@@ -30,6 +30,7 @@ from hpdist.physics.poisson import Poisson
 from hpdist.progress import Stopwatch
 from hpdist.survey.boundary import facet_angle
 from hpdist.survey.checks import inspect_boundary
+from hpdist.survey.findings import findings
 from hpdist.survey.loads import survey_data
 
 # By dimension; in 3D one more for each digit asked for beyond four.
@@ -66,11 +67,17 @@ class Cells(Method[Solution, CellsPass]):
             self.body = Body(
                 problem,
                 facet_angle(
-                    self.settings.tolerance, self.settings.stress_tolerance, problem.dimension
+                    self.settings.tolerance,
+                    self.settings.stress_tolerance,
+                    problem.dimension,
+                    not problem.selections,
                 ),
             )
             self._freedoms, self._warnings = inspect_boundary(self.body.boundary)
+            stresses = problem.components > 1 or self.settings.stress_tolerance is not None
+            self._warnings += findings(self.body.boundary, stresses)
             middles = self.body.boundary.middles
+            problem.take_datum(middles)
             self._cones = survey_data(problem, middles, self.settings.tolerance, borders=False)
         self._temperatures = Temperatures(team, self.body)
         self._warnings += self._temperatures.warnings
@@ -158,7 +165,8 @@ class Cells(Method[Solution, CellsPass]):
         rows, allowed = previous.table.rows, _FACETING * self._tolerance
         angle = min(previous.angle, self.body.boundary.angle)
         if last.faceting_error > allowed:
-            angle = min(angle, previous.angle * np.sqrt(allowed / 3 / last.faceting_error))
+            power = 1 / 3 if self.body.boundary.level else 1 / 2
+            angle = min(angle, previous.angle * (allowed / 3 / last.faceting_error) ** power)
         cells = list(previous.cells)
         previous.cells.clear()
         if self.team.any(len(cells)) and angle == self.body.boundary.angle:

@@ -84,7 +84,9 @@ def _coefficients(
     derived = derived_coefficients(body, cell, element, local.gradient)
     if element.swelling is not None and cell.dimension == 2 and names[-1] == "stress_zz":
         derived[:, -1] += legendre[:, : len(element.swelling)] @ element.swelling[:, 1]
-    return np.hstack([legendre @ local.values, derived])
+    values = legendre @ local.values
+    values[0] += body.problem.datum
+    return np.hstack([values, derived])
 
 
 def _outline(cell: Cell) -> Array:

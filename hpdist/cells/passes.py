@@ -86,6 +86,7 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
             for level in (FULL, LOWER)
         )
         answers: dict[str, Any] = {"volume": body.boundary.volume, "mass": mass(layout, elements)}
+        answers["pieces"] = len(setting.freedoms)
         answers["reactions"] = reactions(layout, elements, forms, full)
         forms.clear()
         if floating is not None:

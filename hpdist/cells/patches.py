@@ -11,11 +11,14 @@ from hpdist.cells.basis import Basis
 from hpdist.cells.body import Body
 from hpdist.cells.cell import Cell
 from hpdist.cells.quadrature import simplex_rule
-from hpdist.physics.conditions import Condition
+from hpdist.physics.conditions import Condition, Prescription
 
 _SIMPLICES_AT_ONCE = 2**12
 # Data that vary are integrated as if they were polynomials of this much over the cell's order.
 _EXTRA_DEGREE = 3
+# A spring or a film counts as at most this many times as stiff as its cell. More changes only the
+# rounding.
+_STIFFEST = 1e10
 
 
 class Hold(NamedTuple):
@@ -36,20 +39,27 @@ class Patch:
     lift: Array | None = None  # (d, q, c) ∫ n φ D g
     pull: Array | None = None  # (q, c) ∫ φ D g / width
     exchange: Array | None = None  # (q, q) ∫ exchange φ φ, on the components that are not held
+    borne: Array | float = 0.0  # (q, c) ∫ φ D loads, which go straight into the support
 
 
-def integrate_patches(body: Body, cell: Cell, basis: Basis) -> list[Patch]:
-    """One for each condition that holds or loads the cell."""
+def integrate_patches(
+    body: Body, cell: Cell, basis: Basis, stiffness: float = np.inf
+) -> list[Patch]:
+    """One for each condition that holds or loads the cell, whose first modulus is `stiffness`."""
     conditions, patches = body.boundary.conditions[cell.solid.tags[cell.outer]], []
     for index in np.unique(conditions).tolist():
         if not body.problem.conditions[index].idle:
             rows = cell.outer[conditions == index]
             parts = chunks(len(rows), _SIMPLICES_AT_ONCE)
-            patches += [_integrate(body, cell, basis, index, rows[part]) for part in parts]
+            patches += [
+                _integrate(body, cell, basis, index, rows[part], stiffness) for part in parts
+            ]
     return patches
 
 
-def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) -> Patch:
+def _integrate(
+    body: Body, cell: Cell, basis: Basis, index: int, rows: Array, stiffness: float
+) -> Patch:
     condition, frame, p = body.problem.conditions[index], cell.frame, cell.order
     varying = condition.symmetry or condition.totals is not None
     varying |= any(data.constant is None for data in condition.data)
@@ -57,13 +67,17 @@ def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) ->
     local, shares, owners = simplex_rule(frame.local(cell.solid.corners[rows]), degree)
     vectors, facets = cell.solid.area_vectors[rows], cell.solid.tags[rows]
     weights = shares * length(vectors)[owners]
-    given = body.boundary.prescribe(index, frame.place(local), facets[owners])
+    given = body.prescribe(index, frame.place(local), facets[owners])
+    if given.exchange.any():
+        given = _capped(given, _STIFFEST * stiffness / float(frame.half.max()))
     loads = (
         given.loads - (given.projectors @ given.loads[..., None])[..., 0]
         if condition.holds
         else given.loads
     )
     patch = Patch(index, basis.tested(local, weights * loads.T))
+    if condition.holds and condition.loading:
+        patch.borne = basis.tested(local, weights * (given.loads - loads).T)
     if given.exchange.any():
         cubes = polynomials.moments(local, (weights * given.exchange)[None], 2 * p)
         patch.exchange = basis.weighed(cubes)[0]
@@ -81,6 +95,11 @@ def _integrate(body: Body, cell: Cell, basis: Basis, index: int, rows: Array) ->
             tested = tested.reshape(len(tested), len(columns), -1).swapaxes(0, 1)
             patch.lift, patch.pull = tested[:-1], tested[-1]
     return patch
+
+
+def _capped(given: Prescription, most: float) -> Prescription:
+    shares = np.minimum(most / np.maximum(given.exchange, 1e-300), 1.0)
+    return given._replace(exchange=shares * given.exchange, loads=shares[:, None] * given.loads)
 
 
 def _terms(condition: Condition, projectors: Array) -> list[tuple[Array, Array | float]]:

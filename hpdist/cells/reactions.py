@@ -29,7 +29,7 @@ def reactions(
         for patch in element.patches:
             if problem.conditions[patch.condition].supports:
                 # A scalar's is all that flows in. A solid's leaves out the entry's own loads.
-                force: Array = form.exerted(patch, local) - (c > 1) * patch.load
+                force: Array = form.exerted(patch, local) - (c > 1) * (patch.load + patch.borne)
                 sums[patch.condition] += _resultant(element, force)
     sums = problem.thickness * layout.team.sum(sums)
     return {

@@ -12,6 +12,7 @@ from hpdist.cells.skin import sliced
 from hpdist.cells.soup import FLOOR
 from hpdist.cells.trapezoids import as_triangles, trapezoids
 from hpdist.geometry.facets import area_vectors, centroids
+from hpdist.geometry.shape import Foot
 
 # Slices along each axis of a cell's box: for its skin, and for the points inside it.
 _SLICES, _INNER = {2: 6, 3: 4}, 3
@@ -30,6 +31,7 @@ class Samples(NamedTuple):
     checks: Array
     check_facets: Array
     check_areas: Array
+    check_feet: Foot  # the true surface there
 
 
 def samples_of(body: Body, cell: Cell) -> Samples:
@@ -66,7 +68,7 @@ def _solid(body: Body, cell: Cell) -> Samples:
     shown = _shown(body, points, np.arange(len(vertices)), facets)
     outer = body.boundary.interfaces[tags[originals]] < 0
     triangles, tags = triangles[outer], tags[originals[outer]]
-    return Samples(points, triangles, shown, *_checks(vertices[triangles], tags))
+    return Samples(points, triangles, shown, *_checks(body, vertices[triangles], tags))
 
 
 def _flat(body: Body, cell: Cell) -> Samples:
@@ -81,8 +83,8 @@ def _flat(body: Body, cell: Cell) -> Samples:
     steps = int(np.ceil(2 * count / max(len(ends) / 8, 1)))
     shares = np.linspace(0, 1, steps + 1)[np.column_stack([np.arange(steps), np.arange(steps) + 1])]
     parts = ends[:, None, None, 0] + shares[..., None] * np.diff(ends, axis=1)[:, None]
-    checks = _checks(parts.reshape(-1, 2, 2), np.repeat(tags, steps))
-    curved = np.flatnonzero(body.boundary.sags[tags])
+    checks = _checks(body, parts.reshape(-1, 2, 2), np.repeat(tags, steps))
+    curved = np.flatnonzero(body.facets.bent[tags])
     if not len(curved):
         return Samples(points, triangles, points, *checks)
     # The facets of a hole lie outside the body.
@@ -94,7 +96,7 @@ def _flat(body: Body, cell: Cell) -> Samples:
 
 def _shown(body: Body, points: Array, rows: Array, facets: Array) -> Array:
     """The points, with those `rows` moved from their facets to the true surface."""
-    curved = body.boundary.sags[facets] != 0
+    curved = body.facets.bent[facets] & (body.boundary.interfaces[facets] < 0)
     if not curved.any():
         return points
     shown = points.copy()
@@ -102,7 +104,7 @@ def _shown(body: Body, points: Array, rows: Array, facets: Array) -> Array:
     return shown
 
 
-def _checks(corners: Array, facets: Array) -> tuple[Array, Array, Array]:
+def _checks(body: Body, corners: Array, facets: Array) -> tuple[Array, Array, Array, Foot]:
     """The middles of simplices; of many, a regular selection that favours small ones."""
     areas = length(area_vectors(corners))
     rows = np.flatnonzero(areas > 1e-9 * areas.sum())
@@ -111,4 +113,5 @@ def _checks(corners: Array, facets: Array) -> tuple[Array, Array, Array]:
         chosen = np.diff(np.floor(np.cumsum(chances) + 0.4321), prepend=0.0) > 0
         areas[rows] /= np.minimum(chances, 1.0)
         rows = rows[chosen]
-    return centroids(corners[rows]), facets[rows], areas[rows]
+    points = centroids(corners[rows])
+    return points, facets[rows], areas[rows], body.boundary.feet(points, facets[rows])

@@ -11,6 +11,7 @@ from hpdist.arrays import Array, length
 from hpdist.case.case import Case
 from hpdist.cells import polynomials
 from hpdist.cells.cell import Cell
+from hpdist.cells.element import element_of
 from hpdist.cells.estimate import distances_to_creases
 from hpdist.cells.grading import fillet_radius, hides_stress, ripple
 from hpdist.cells.layout import Layout
@@ -25,6 +26,8 @@ from hpdist.survey.creases import CAUSES
 _UNSETTLED = 0.02
 # Stresses under this share of the largest are too small to tell.
 _NEGLIGIBLE = 1e-3
+# Rounding alone strains a body that moves rigidly by up to this share of its motion over its size.
+_ROUNDING = 1e-6
 # The peak is not looked for within this share of the local thickness of a singular edge. Nearer,
 # the stress is mostly the singularity's own.
 _ZONE = 0.4
@@ -80,8 +83,7 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
     points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
     read = [own.at(index, points[index]) for index in range(len(layout.cells))]
     largest = team.max(max((float(sizes.max()) for sizes, _ in read), default=0.0))
-    # Rounding alone gives a body that moves or expands freely about this much.
-    noise = 1e-6 * _natural_stress(layout, solution)
+    noise = _no_stress(layout, solution)
     singular, places = _singularities(layout, points, read, max(_NEGLIGIBLE * largest, noise))
     crumbs = np.array([_is_crumb(layout, index) for index in range(len(read))], bool)
     counted = [
@@ -138,15 +140,19 @@ def examine(case: Case, layout: Layout, solution: Solution, changes: list[Array]
     return Stresses(answers, error, errors / scale)
 
 
-def _natural_stress(layout: Layout, solution: Solution) -> float:
-    """That of a strain of the largest value over the body's size."""
+def _no_stress(layout: Layout, solution: Solution) -> float:
+    """A stress that is nothing, beside the body's motion, its heating and its pressure."""
     body, team = layout.body, layout.team
-    strain = team.largest(length(solution.columns(solution.unknowns))) / body.size
+    values = solution.columns(solution.unknowns) - body.problem.datum
+    strain = _ROUNDING * team.largest(length(values)) / body.size
     if body.problem.components == 1:
         return strain
-    return strain * team.max(
-        max((float(c.memory["element"].moduli[0]) for c in layout.cells), default=0.0)
-    )
+    stresses = [0.0]
+    for element in (element_of(body, cell) for cell in layout.cells):
+        heating = 0.0 if element.swelling is None else np.linalg.norm(element.swelling[:, 0])
+        stresses.append(element.moduli[0] * (strain + _NEGLIGIBLE * heating / element.basis.volume**0.5))
+    pressure = float(np.abs(solution.fields["stress_xx"]).max(initial=0.0))
+    return float(team.max(max(*stresses, _NEGLIGIBLE * pressure)))
 
 
 def _singularities(

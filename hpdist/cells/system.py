@@ -200,6 +200,10 @@ class System:
                 with self._watch.phase("solve"):
                     self._coarse = CoarseLevel(team, self._coarse_matrix, self._motions())
             two_level = level.two_level(self._coarse)
+            if level.level == LOWER:  # a rigid motion or a uniform strain needs no more than this
+                full = self.levels[FULL]
+                start = self._coarse.solve_closely(full.right[full.rows_of(COARSE)])
+                values[two_level.coarse_rows] = start
             done, iterations, residual = solver.iterate(
                 two_level, level.right, values, strategy.goal, limit
             )

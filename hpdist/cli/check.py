@@ -9,13 +9,14 @@ import numpy as np
 from hpdist.case.load import load_case
 from hpdist.cli.faces import check_page_name, draw
 from hpdist.cli.text import method_line, printable
+from hpdist.geometry.facets import COARSEST_ANGLE
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
 from hpdist.progress import Observer, Stopwatch
 from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
 from hpdist.run.warmup import compile_kernels
-from hpdist.survey.boundary import FacetedBoundary, facet_angle, faceted
+from hpdist.survey.boundary import FacetedBoundary, faceted
 from hpdist.survey.resultants import entry_in_words
 
 _MOST_PARTS = 60
@@ -23,7 +24,7 @@ _MOST_PARTS = 60
 
 class _Notes(Observer):
     def note(self, message: str) -> None:
-        print(f"hpdist: {message}", file=sys.stderr, flush=True)
+        print(f"hpdist: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def check(name: str, overrides: list[str], page: Path | None = None) -> None:
@@ -33,6 +34,8 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     with team.agreeing():
         check_page_name(page)
         case = load_case(name, overrides)
+    for line in case.mendings():
+        observer.note(line)
     journal = Journal(team, case, None)
     method, reason = journal.choice
     compile_kernels(team, observer, method)
@@ -42,14 +45,14 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     if team.rank:
         return
     problem = case.problem
-    boundary = faceted(
-        problem, facet_angle(case.adapt.tolerance, case.adapt.stress_tolerance, problem.dimension)
-    )
+    boundary = problem.kept.get("boundary") or faceted(problem, COARSEST_ANGLE)
     entries = [entry_in_words(boundary, index) for index in range(len(problem.conditions))]
     extent = " × ".join(f"{size:g}" for size in problem.domain.upper - problem.domain.lower)
+    pieces = int(boundary.pieces.max()) + 1
     print(
         printable(case.title),
-        f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}\n",
+        f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}",
+        f"volume {boundary.volume:.6g}, in {pieces} piece{'s' * (pieces > 1)}\n",
         *_parts(boundary),
         "\nEntries, with moments about the origin:",
         *(f"  {printable(entry)}" for entry in entries),

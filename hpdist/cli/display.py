@@ -94,7 +94,7 @@ class Display(Observer):
         self._number, self._headed = number + 1, True
 
     def note(self, message: str) -> None:
-        print(f"hpdist: {message}", file=sys.stderr, flush=True)
+        print(f"hpdist: {text.printable(message)}", file=sys.stderr, flush=True)
 
     def ended(self, summary: dict[str, Any]) -> None:
         self.__exit__()

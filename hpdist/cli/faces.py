@@ -33,9 +33,8 @@ def faces(name: str, as_json: bool, page: Path | None) -> None:
         case = load_case(name, [])
     with case.naming_file():
         boundary = faceted(case.problem, _ANGLE)
-    for primitive in boundary.domain.primitives:
-        if mended := getattr(primitive, "mended", ()):
-            print(f"hpdist: {primitive.name}: mended: {', '.join(mended)}", file=sys.stderr)
+    for line in (*case.mendings(), *(f"warning: {doubt}" for doubt in boundary.doubts)):
+        print(f"hpdist: {printable(line)}", file=sys.stderr)
     found = list_faces(boundary.domain, boundary.facets.take(boundary.interfaces < 0), not alone)
     if as_json:
         listed = [{k: v for k, v in face._asdict().items() if k != "part"} for face in found]

@@ -10,6 +10,7 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.cli import text
 from hpdist.errors import InputError
+from hpdist.files import companion_of
 from hpdist.results.export import export_nodes, write_csv
 from hpdist.results.points import read_points
 from hpdist.results.read import read_summary
@@ -43,9 +44,9 @@ def sample(path: Path, table: Path | None, line: tuple[str, str, int] | None) ->
         raise InputError("give either POINTS.csv or --line A B N")
     result = open_result(path)
     dimension = result.domain.dimension
-    points = _segment(*line, dimension) if line else read_points(Path(str(table)), dimension)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
+        points = _segment(*line, dimension) if line else read_points(Path(str(table)), dimension)
         fields = result.sample(points)
     write_csv(sys.stdout, points, fields)
     for warning in caught:
@@ -83,7 +84,7 @@ def plot(
     from hpdist.pictures.figures import save_figure
     from hpdist.pictures.report import save_report
 
-    target = target or path.with_suffix(".png")
+    target = target or companion_of(path, ".png")
     save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
     save(open_result(path), target, field, deformed, section)
     print(f"wrote {target}")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpdist.answers import answers_in_words, probe_in_words
+from hpdist.files import companion_of
 from hpdist.progress import size_in_words
 
 _ROW = "{:>4} {:>11} {:>10} {:>9} {:>9} {:>6} {:>8}  {}"
@@ -63,12 +64,13 @@ def closing(summary: dict[str, Any], path: Path) -> list[str]:
         place = ", ".join(f"{value:g}" for value in summary["case"]["probes"][name])
         lines += ["", f"probe {printable(name)} at ({place})"]
         lines += [f"  {field:<16}{words}" for field, words in probe_in_words(summary, name).items()]
-    lines += ["", "Next:"]
+    warnings = [f"warning: {printable(text)}" for text in summary.get("warnings", [])]
+    lines += [""] * bool(warnings) + warnings + ["", "Next:"]
     if summary["status"] not in ("converged", "completed"):
         lines.append("  repeat the run with --resume to go on")
     return [
         *lines,
         f"  hpdist plot {file} -o report.html",
         f"  hpdist sample {file} POINTS.csv",
-        f"  paraview {shlex.quote(str(path.with_suffix('.xdmf')))}",
+        f"  paraview {shlex.quote(str(companion_of(path, '.xdmf')))}",
     ]

@@ -25,6 +25,7 @@ def answers(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
     """Collective. Collocation does not conserve force, so reactions are as good as the stresses."""
     problem, density = boundary.problem, boundary.problem.operator.density
     found: dict[str, Any] = {"volume": boundary.volume, "mass": None}
+    found["pieces"] = int(boundary.pieces.max()) + 1
     if density is not None and density.constant is not None:
         found["mass"] = density.constant * boundary.volume
     if problem.energy is None and problem.components > 1:
@@ -48,6 +49,8 @@ def _reaction(boundary: FacetedBoundary, solution: Solution, index: int) -> dict
     with team.agreeing():
         given, inflow = condition.prescribe(sites), _flux(problem, sites, fields)
         values = np.column_stack([fields[name] for name in solution.unknowns])
+        if problem.components > 1:  # a load along a held direction goes straight into the support
+            inflow = inflow - given.loads
         loads = (given.projectors @ inflow[..., None])[..., 0] - given.exchange[:, None] * values
         if problem.components == 1 and not condition.holds:
             loads += given.loads

@@ -35,7 +35,10 @@ def collocations(
 
 def _collocate(problem: Problem, cloud: Cloud, members: Array) -> Collocation:
     nodes = np.take(cloud.nodes, members)
-    return problem.collocate(sites(nodes), nodes["condition"], nodes["offset"] > 0)
+    found = problem.collocate(sites(nodes), nodes["condition"], nodes["offset"] > 0)
+    for rows in found[:2] if problem.datum else ():
+        rows.right[:] -= problem.datum * rows.coefficients[:, 0, :, 0]
+    return found
 
 
 @kernel
@@ -156,7 +159,8 @@ class Assembler:
     def _insert_pinned(self, matrix: Matrix) -> None:
         members = np.flatnonzero(self.pinned)
         nodes, rows = np.take(self.cloud.nodes, members), self.cloud.rows[members]
-        self.right[rows] = self.problem.prescribe(sites(nodes), nodes["condition"]).values
+        given = self.problem.prescribe(sites(nodes), nodes["condition"])
+        self.right[rows] = given.values - self.problem.datum
         identities = np.tile(np.eye(matrix.block), (len(rows), 1, 1))
         matrix.insert(self.first + rows, self.first + rows[:, None], identities)
 

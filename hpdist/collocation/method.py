@@ -26,6 +26,7 @@ from hpdist.physics.poisson import Poisson
 from hpdist.progress import Stopwatch
 from hpdist.spatial.kdtree import build_tree, in_balls
 from hpdist.survey.boundary import FacetedBoundary, facet_angle, faceted
+from hpdist.survey.findings import findings
 from hpdist.survey.resultants import spread_totals
 
 STRATEGIES: dict[str, type[Strategy]] = {"auto": Auto, "texas": Texas, "none": Strategy}
@@ -47,6 +48,8 @@ class Collocation(Method[Solution, NodesPass]):
             with team.agreeing():
                 spread_totals(self._boundary())
         self.strategy = STRATEGIES[case.adapt.strategy](team, case)
+        with team.agreeing():
+            case.problem.take_datum(self.strategy.survey.boundary)
         self.budget = Budget(self.strategy, self.ladder)
         self._layout: Layout | None = None
 
@@ -54,6 +57,12 @@ class Collocation(Method[Solution, NodesPass]):
         return faceted(
             self.case.problem, facet_angle(max(self.case.adapt.tolerance / 10, _FACETING))
         )
+
+    def _findings(self) -> list[str]:
+        with self.team.agreeing():
+            boundary = self._boundary()
+            doubts = [f"warning: {doubt}" for doubt in boundary.doubts]
+            return findings(boundary, self.case.problem.components > 1) + doubts
 
     def answer(self, solution: Solution) -> None:
         with self.team.agreeing():
@@ -90,8 +99,8 @@ class Collocation(Method[Solution, NodesPass]):
         if previous is None:
             with watch.phase("adapt"):
                 boundary = self.strategy.survey.boundary
-                for warning in inspect_nodes(self.case.problem, cloud, boundary):
-                    watch.observer.note(warning)
+                for line in inspect_nodes(self.case.problem, cloud, boundary) + self._findings():
+                    watch.observer.note(line)
         return cloud
 
     def solve(

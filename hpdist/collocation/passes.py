@@ -39,7 +39,7 @@ def solve_pass(
         carried = np.zeros((cloud.owned, problem.components))
         if previous is not None:
             watch.check()
-            carried = previous.carry(cloud)
+            carried = previous.carry(cloud) - problem.datum
     with watch.phase("weights"):
         assembler = Assembler(problem, cloud, strategy.splines(cloud.nodes), watch)
         system = LinearSystem(team, ladder, assembler.matrix, size, room, watch)
@@ -64,7 +64,9 @@ def solve_pass(
         with team.agreeing():
             derived = problem.operator.fields(cloud.nodes["point"], gradients)
         unknowns = problem.operator.unknown_names
-        fields = dict(zip(unknowns, values[cloud.rows].T.copy(), strict=True)) | derived
+        fields = (
+            dict(zip(unknowns, values[cloud.rows].T.copy() + problem.datum, strict=True)) | derived
+        )
         solution = Solution(team, cloud.partition, cloud.nodes, phs, unknowns, fields, measures)
         record = NodesPass(
             method=solution.method,

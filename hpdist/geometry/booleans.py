@@ -1,12 +1,14 @@
 """The facets of a combination of shapes. manifold3d does the unions and the cuts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array, dot
 from hpdist.errors import InputError
+from hpdist.geometry.curved import restricted
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.facets import Facets, filled, joined, prism
 from hpdist.geometry.shape import Combination, Primitive, Shape
@@ -14,6 +16,8 @@ from hpdist.geometry.shape import Combination, Primitive, Shape
 # Rounding can leave a film between two oblique faces that coincide. So the second shape of each
 # operation is grown or shrunk by a hair: this share of the square of the facets' angle.
 _HAIR = 1e-4
+# Where that would show in a thin layer or a narrow gap, it is this share of the body's size.
+_FINE_HAIR = 1e-10
 _LEVEL = 1 - 1e-12
 
 
@@ -66,11 +70,11 @@ class Operations:
         numbers = np.arange(first, first + len(solid.parts), dtype=np.uint64)
         triangles = solid.simplices.astype(np.uint64, order="C")
         vertices = np.ascontiguousarray(solid.vertices)
-        return manifold3d.Manifold(manifold3d.Mesh64(vertices, triangles, face_id=numbers))
+        return _sound(manifold3d.Manifold(manifold3d.Mesh64(vertices, triangles, face_id=numbers)))
 
     def traced(self, manifold: Any) -> Traced:
         """Back from a `manifold`."""
-        mesh = manifold.to_mesh64()
+        mesh = _sound(manifold).to_mesh64()
         vertices = np.array(mesh.vert_properties, float).reshape(-1, 3)
         simplices = np.array(mesh.tri_verts, np.int64).reshape(-1, 3)
         sources = np.concatenate(self._sources)[np.array(mesh.face_id, np.int64)]
@@ -80,29 +84,45 @@ class Operations:
             rows, places = np.nonzero(low[starts] & low[ends])
             simplices = np.column_stack([starts[rows, places], ends[rows, places]])
             sources, vertices = sources[sources >= 0][rows], vertices[:, :2]
-        facets = Facets(
-            vertices, simplices, np.concatenate([o.parts for o in self._originals])[sources]
-        )
-        return Traced(
-            facets.take(np.arange(len(sources))) if self._dimension == 2 else facets, sources
-        )
+        originals = self.originals
+        facets = Facets(vertices, simplices, originals.parts[sources])
+        if self._dimension == 2:
+            facets = facets.take(np.arange(len(sources)))
+        facets = restricted(originals, sources, facets)
+        if facets.curved is not None:  # a shape that was taken away now faces the other way
+            ends = np.cumsum([len(own.parts) for own in self._originals])
+            shapes = np.searchsorted(ends, sources, side="right")
+            facing = facets.areas * dot(facets.normals, originals.normals[sources])
+            facets.curved[np.bincount(shapes, facing)[shapes] < 0, 1] *= -1
+        return Traced(facets, sources)
+
+
+def _sound(manifold: Any) -> Any:
+    """Manifold gives an empty solid for one that it cannot take, and passes the fault on."""
+    if (status := manifold.status().name) != "NoError":
+        raise InputError(f"domain.shape: its shapes could not be combined ({status})")
+    return manifold
 
 
 class Shapes(Operations):
     """Operations on a domain's shapes, and on `others` that select parts of it."""
 
-    def __init__(self, domain: Domain, angle: float, others: Sequence[Shape] = ()) -> None:
+    def __init__(
+        self, domain: Domain, angle: float, others: Sequence[Shape] = (), fine: bool = False
+    ) -> None:
+        """A `fine` hair spares thin layers, but parts no faces that differ by more than rounding."""
         extra = [primitive for shape in others for primitive in shape.primitives()]
         primitives = list(dict.fromkeys([*domain.primitives, *extra]))
+        firsts = dict(zip(domain.primitives, domain.first_parts, strict=False))
+        pieces = [_numbered(own, angle, firsts.get(own, 0)) for own in primitives]
+        # Faces within this of each other coincide. The two sides of a thin shape never do.
+        self.reach = min(domain.tolerance, *(own.volume / own.areas.sum() / 4 for own in pieces))
         hair = max(_HAIR * angle**2, 1e-11) * domain.size
         if any(primitive.from_a_file for primitive in primitives):
             hair = domain.tolerance
-        super().__init__(
-            domain.dimension, domain.size, max(min(hair, domain.tolerance), domain.round_off)
-        )
-        firsts = dict(zip(domain.primitives, domain.first_parts, strict=False))
-        pieces = [_numbered(own, angle, firsts.get(own, 0)) for own in primitives]
-        self._pieces = dict(zip(primitives, _levelled(pieces, domain.tolerance), strict=True))
+        hair = min(hair, self.reach, _FINE_HAIR * domain.size if fine else np.inf)
+        super().__init__(domain.dimension, domain.size, max(hair, domain.round_off))
+        self._pieces = dict(zip(primitives, _levelled(pieces, self.reach), strict=True))
         self._angle = angle
 
     def solid(self, shape: Shape | Solid, growth: float = 0.0, level_too: bool = False) -> Any:
@@ -124,10 +144,10 @@ class Shapes(Operations):
 def tessellate(domain: Domain, angle: float) -> tuple[Facets, float]:
     """The body's boundary, with the domain's parts; and how well its vertices are known."""
     if isinstance(domain.shape, Primitive):
-        return domain.shape.facets(angle), domain.round_off
+        return domain.shape.true_facets(angle), domain.round_off
     shapes = Shapes(domain, angle)
     facets = shapes.traced(shapes.solid(domain.shape)).facets
-    if is_film(facets, domain.tolerance):
+    if is_film(facets, shapes.reach):
         raise InputError("domain.shape: the domain is empty")
     return facets, max(2 * shapes.moved, domain.round_off)
 
@@ -160,8 +180,8 @@ def united(shells: list[Facets], depths: Array, reach: float) -> Facets:
 
 
 def _numbered(primitive: Primitive, angle: float, first: int) -> Facets:
-    own = primitive.facets(angle)
-    return Facets(own.vertices, own.simplices, own.parts + first)
+    own = primitive.true_facets(angle)
+    return replace(own, parts=own.parts + first)
 
 
 def _levelled(pieces: list[Facets], reach: float) -> list[Facets]:
@@ -176,7 +196,7 @@ def _levelled(pieces: list[Facets], reach: float) -> list[Facets]:
         levels = levels[np.append(True, np.diff(levels) > reach)]
         for own, rows in zip(vertices, across, strict=True):
             own[rows, axis] = levels[np.searchsorted(levels, own[rows, axis], side="right") - 1]
-    return [Facets(v, p.simplices, p.parts) for v, p in zip(vertices, pieces, strict=True)]
+    return [replace(p, vertices=v) for v, p in zip(vertices, pieces, strict=True)]
 
 
 def _grown(facets: Facets, growth: float, level_too: bool) -> Facets:

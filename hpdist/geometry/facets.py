@@ -12,6 +12,8 @@ from hpdist.arrays import Array, dot, length, unit
 SHARP_ANGLE = np.radians(20.0)
 # The facets of a curved face turn by at most this, however loose the tolerance.
 COARSEST_ANGLE = 0.1
+# A facet whose corners' normals differ by less than this is flat.
+_LEAST_BEND = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Facets:
     vertices: Array  # (V, d)
     simplices: Array  # (S, d) indices of vertices
     parts: Array  # (S,)
+    # (S, 2, d, d) the true surface's points at each facet's corners, then its outward normals there.
+    # None, or NaN, where the facets are all that is known.
+    curved: Array | None = None
 
     @property
     def dimension(self) -> int:
@@ -52,19 +57,44 @@ class Facets:
         return unit(self._area_vectors)
 
     @cached_property
+    def true(self) -> Array:
+        """`curved`, as an array in any case."""
+        shape = (len(self.parts), 2, self.dimension, self.dimension)
+        return np.broadcast_to(np.nan, shape) if self.curved is None else self.curved
+
+    @cached_property
+    def known(self) -> Array:
+        """(S,) whether the true surface is known."""
+        return np.isfinite(self.true[:, 1, 0, 0])
+
+    @cached_property
+    def bent(self) -> Array:
+        """(S,) whether it is known to be curved."""
+        if self.curved is None:
+            return self.known
+        normals = self.curved[:, 1]
+        return (np.abs(normals[:, 1:] - normals[:, :1]) > _LEAST_BEND).any(axis=(1, 2))
+
+    @cached_property
     def volume(self) -> float:
         """What the facets enclose; an area in 2D."""
         offsets = self.centroids - self.vertices[:1]
         return float(dot(offsets, self._area_vectors).sum()) / self.dimension
 
     def moved(self, function: Callable[[Array], Array]) -> "Facets":
-        """With a function applied to the vertices."""
-        return Facets(function(self.vertices), self.simplices, self.parts)
+        """With a function applied to the vertices. The true surface stays where it is."""
+        return Facets(function(self.vertices), self.simplices, self.parts, self.curved)
 
     def take(self, rows: Array) -> "Facets":
         """Some of the facets, and only their vertices."""
         used, simplices = np.unique(self.simplices[rows], return_inverse=True)
-        return Facets(self.vertices[used], simplices.reshape(-1, self.dimension), self.parts[rows])
+        simplices, curved = simplices.reshape(-1, self.dimension), self.curved
+        return Facets(
+            self.vertices[used],
+            simplices,
+            self.parts[rows],
+            None if curved is None else curved[rows],
+        )
 
     def edge_keys(self, starts: Array, ends: Array) -> Array:
         """A number for each pair of vertices, whichever way round."""
@@ -131,10 +161,12 @@ def distances(corners: Array) -> Array:
 def joined(pieces: list[Facets]) -> Facets:
     """All the facets, with no vertex shared between the pieces."""
     firsts = np.cumsum([0] + [len(piece.vertices) for piece in pieces])
+    known = any(piece.curved is not None for piece in pieces)
     return Facets(
         np.vstack([piece.vertices for piece in pieces]),
         np.vstack([piece.simplices + first for piece, first in zip(pieces, firsts, strict=False)]),
         np.concatenate([piece.parts for piece in pieces]),
+        np.concatenate([piece.true for piece in pieces]) if known else None,
     )
 
 

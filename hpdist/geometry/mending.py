@@ -1,6 +1,5 @@
 """From triangles as they are really exported to the closed, outward boundary of one body."""
 
-import igl
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -9,6 +8,7 @@ from hpdist.errors import InputError
 from hpdist.geometry.booleans import touching, united
 from hpdist.geometry.facets import Facets
 from hpdist.spatial.graphs import components
+from hpdist.threads import libigl
 
 # Vertices this close, as a share of the body's size, differ by single precision's rounding alone.
 _ROUNDING = 2e-7
@@ -129,7 +129,7 @@ def _without_inner_faces(facets: Facets, weld: float) -> tuple[Facets, int]:
     largest = np.lexsort([facets.areas, sheets])[np.cumsum(np.bincount(sheets)) - 1]
     steps = 4 * weld * facets.normals[largest]
     sides = np.vstack([facets.centroids[largest] + steps, facets.centroids[largest] - steps])
-    windings = igl.winding_number(facets.vertices, facets.simplices[~closed[sheets]], sides)
+    windings = libigl().winding_number(facets.vertices, facets.simplices[~closed[sheets]], sides)
     inner = np.abs(np.reshape(windings, (2, -1)).mean(axis=0)) > 0.75
     return _only(facets, (closed | ~inner)[sheets])
 
@@ -159,7 +159,7 @@ def _refuse_holes(facets: Facets) -> None:
 
 def _as_one_body(facets: Facets, weld: float) -> tuple[Facets, int]:
     """Wind each shell outward, or inward where it bounds a cavity; and unite those that meet."""
-    oriented, labels = igl.bfs_orient(facets.simplices)
+    oriented, labels = libigl().bfs_orient(facets.simplices)
     faces, labels = np.array(oriented, np.int64), np.ravel(labels)
     a, b, c = (facets.vertices - facets.vertices.mean(axis=0))[faces.T]
     inverted = (np.bincount(labels, dot(a, np.cross(b, c))) < 0)[labels]
@@ -189,5 +189,6 @@ def _as_one_body(facets: Facets, weld: float) -> tuple[Facets, int]:
 def _holds(outer: Facets, inner: Facets) -> bool:
     """For shells that do not meet."""
     return bool(
-        np.ravel(igl.winding_number(outer.vertices, outer.simplices, inner.vertices[:2]))[0] > 0.5
+        np.ravel(libigl().winding_number(outer.vertices, outer.simplices, inner.vertices[:2]))[0]
+        > 0.5
     )

@@ -2,36 +2,53 @@
 
 import numpy as np
 
-from hpdist.arrays import Array, in_space
+from hpdist.arrays import Array, in_space, length
 from hpdist.geometry.booleans import tessellate
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.facets import COARSEST_ANGLE, Facets, distances
 from hpdist.geometry.hinges import Hinges
 from hpdist.geometry.shape import Foot
 from hpdist.spatial.graphs import components
+from hpdist.threads import libigl
 
 
 class Pick:
     """Whole faces, each the nearest to one of some points.
 
-    In a combination a face is connected, and takes in what other shapes add to its plane.
+    A bore or a shaft is one face, however its file has split it. In a combination a face is
+    connected, and takes in what other shapes add to its plane.
     """
 
     def __init__(self, domain: Domain, points: Array) -> None:
         self._domain = domain
         self._rivals: tuple[Facets, Array] | None = None
-        if not domain.combined:
-            names = np.array(domain.primitives[0].parts)
-            nearest = names[domain.primitives[0].project(points).parts]
-            self.parts = np.flatnonzero(np.isin(names, nearest))
+        if domain.combined:
+            self._in_combination(points)
             return
+        primitive = domain.primitives[0]
+        names, foot = np.array(primitive.parts), primitive.project(points)
+        self.distances = length(foot.points - points)
+        self.nearest = np.flatnonzero(np.isin(names, names[foot.parts]))
+        self.parts = primitive.whole_faces(self.nearest)
+
+    def _in_combination(self, points: Array) -> None:
+        domain = self._domain
         facets, precision = tessellate(domain, COARSEST_ANGLE)
         hinges = Hinges(facets, precision, domain.from_files)
         parts, flats = facets.parts[hinges.sides].T, hinges.flats[0][hinges.sides].T
         shapes = np.searchsorted(domain.first_parts, parts, side="right")
         joined = np.equal(*parts) | (np.equal(*flats) & np.not_equal(*shapes))
         faces = components(hinges.sides[joined], len(facets.parts))
-        rows = [distances(facets.corners - point).argmin() for point in points]
+        apart = np.array([distances(facets.corners - point) for point in points])
+        rows, self.distances = apart.argmin(axis=1), apart.min(axis=1)
+        self.nearest = np.unique(facets.parts[np.isin(faces, faces[rows])])
+        for primitive, first in zip(domain.primitives, domain.first_parts, strict=False):
+            own = self.nearest[
+                (self.nearest >= first) & (self.nearest < first + len(primitive.parts))
+            ]
+            whole = first + primitive.whole_faces(own - first)
+            joined |= np.isin(parts, whole).all(axis=0) & ~np.isin(parts, own).all(axis=0)
+        faces = components(hinges.sides[joined], len(facets.parts))
         chosen = np.isin(faces, faces[rows])
         self.parts = np.unique(facets.parts[chosen])
         alike = np.flatnonzero(np.isin(facets.parts, self.parts))
@@ -42,9 +59,7 @@ class Pick:
         """Whether boundary points lie on the faces."""
         found = self._domain.lies_on(self.parts, foot)
         if self._rivals is not None and found.any():
-            import igl
-
             facets, chosen = self._rivals
             spots = in_space(foot.points[found]), in_space(facets.vertices)
-            found[found] = chosen[igl.point_mesh_squared_distance(*spots, facets.simplices)[1]]
+            found[found] = chosen[libigl().point_mesh_squared_distance(*spots, facets.simplices)[1]]
         return found

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpdist.arrays import Array, dot, in_space, length
+from hpdist.threads import libigl
 
 # Up to this many segments, trying each is quicker than loading a spatial index.
 _FEW = 24
@@ -14,11 +15,9 @@ class Segments:
     def __init__(self, starts: Array, ends: Array) -> None:
         self.starts, self.ends = starts, ends
         if len(starts) > _FEW:
-            import igl
-
             self._vertices = in_space(np.vstack([starts, ends]))
             self._pairs = np.arange(2 * len(starts)).reshape(2, -1).T.copy()
-            self._index = igl.AABB()
+            self._index = libigl().AABB()
             self._index.init(self._vertices, self._pairs)
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -67,6 +68,8 @@ class Primitive(Shape):
     from_a_file: ClassVar[bool] = False  # and so good to single precision only
     smooth: ClassVar[bool] = False  # whether its file's facets stand for curved faces
     mended: tuple[str, ...] = ()  # what was wrong with that file
+    notes: tuple[str, ...] = ()  # what was healed in it, or left out of it
+    doubts: tuple[str, ...] = ()  # where its latest facets are not the body that it describes
 
     def __init__(self, name: str | None) -> None:
         self.name = name or self.kind
@@ -87,6 +90,16 @@ class Primitive(Shape):
         """The boundary as flat pieces, with their corners on it, that turn by about `angle`."""
         raise NotImplementedError
 
+    def true_facets(self, angle: float) -> Facets:
+        """`facets`, with what is known of the true surface."""
+        facets = self.facets(angle)
+        if self.from_a_file:
+            return facets
+        d = facets.dimension
+        normals, parts = (np.repeat(own, d, axis=0) for own in (facets.normals, facets.parts))
+        foot = self.smoothed(Foot(facets.corners.reshape(-1, d), normals, parts))
+        return replace(facets, curved=np.stack([facets.corners, foot.normals.reshape(-1, d, d)], 1))
+
     def smoothed(self, foot: Foot) -> Foot:
         """From points on `facets` to the true surfaces of their parts, extended past the rims."""
         return foot
@@ -105,6 +118,14 @@ class Primitive(Shape):
     def released_parts(self) -> Array:
         """Each part's number in format 1, by which `--resume` knows its results' conditions."""
         return np.arange(len(self.parts))
+
+    def whole_faces(self, parts: Array) -> Array:
+        """These parts, and those that make one bore or shaft with them."""
+        return parts
+
+    def solids_with(self, parts: Array) -> list[str]:
+        """In words, the solids that these parts bound, where a file has solids."""
+        return []
 
     def part_facts(self, part: int) -> tuple[str, float] | None:
         """A part's kind and exact area, where a file states them."""

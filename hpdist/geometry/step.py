@@ -2,15 +2,16 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError, suggestion
 from hpdist.geometry.facets import Facets
+from hpdist.geometry.seams import around_seams
 from hpdist.geometry.shape import positive
 from hpdist.geometry.surface import Surface
 from hpdist.textfile import read_bytes
@@ -24,6 +25,13 @@ SUFFIXES = (".step", ".stp")
 _USUAL_ANGLE = 0.1
 # Finer ones turn by no less than this, and are no more than so many.
 _FINEST_ANGLE, _MOST_FACETS = 0.004, 600_000
+
+
+class Side(NamedTuple):
+    """The boundary of one material."""
+
+    facets: Facets
+    planes: Array  # (S,) a number that both sides of an interface's plane have; −1 on the outside
 
 
 class Step(Surface):
@@ -46,16 +54,25 @@ class Step(Surface):
         super().__init__(vertices, faces, groups, parts, name)
         self.solids, self.source = solids, source
         self.model: Model | None = None  # absent once the shape has come from a result file
-        self.scale = 1.0
+        self.scale, self._usual = 1.0, super().facets(_USUAL_ANGLE)
+        self._usual_doubts: tuple[str, ...] = ()
 
     @classmethod
-    def from_file(  # type: ignore[override]
-        cls, file: str | os.PathLike[str], scale: float = 1.0, name: str | None = None
+    def from_file(
+        cls,
+        file: str | os.PathLike[str],
+        scale: float = 1.0,
+        name: str | None = None,
+        weld: float | None = None,
     ) -> "Step":
-        """Read a STEP file, convert it to millimetres and multiply it by `scale`."""
+        """Read a STEP file, convert it to millimetres and multiply it by `scale`.
+
+        Faces within `weld` of each other, after scaling, are one.
+        """
         from hpdist.geometry.step_file import Model
 
         path, scale = Path(file), positive("scale", scale)
+        weld = weld if weld is None else positive("weld", weld)
         if path.suffix.lower() not in SUFFIXES:
             raise InputError(
                 f'file: {path}: the name must end in .step or .stp; for STL, set type = "surface"'
@@ -65,8 +82,8 @@ class Step(Surface):
         except InputError as error:
             raise InputError(f"file: {error}") from None
         try:
-            model = Model(content, path)
-            facets = _closed(model, _USUAL_ANGLE, scale)
+            model = Model(content, path, weld and weld / scale)
+            facets = model.boundary(_USUAL_ANGLE, model.pieces_of(), scale)[0]
         except InputError as error:
             raise InputError(f"file: {path}: {error}") from None
         parts = [f"face{number + 1}" for number in range(len(model.faces))]
@@ -74,9 +91,11 @@ class Step(Surface):
             (names, faces)
             for names, faces in zip(model.solid_names, model.solid_faces, strict=True)
         ]
-        source = f"{hashlib.sha256(content).hexdigest()} {scale!r}"
+        source = f"{hashlib.sha256(content).hexdigest()} {scale!r}" + f" {weld!r}" * bool(weld)
         shape = cls(facets.vertices, facets.simplices, facets.parts, parts, solids, source, name)
-        shape.model, shape.scale = model, scale
+        shape.model, shape.scale, shape._usual = model, scale, facets
+        shape._usual_doubts = tuple(model.mesh(_USUAL_ANGLE).doubts)
+        shape.notes = (*model.notes, *model.mesh(_USUAL_ANGLE).notes)
         return shape
 
     def _divide(self) -> tuple[Array, tuple[str, ...]]:
@@ -100,10 +119,51 @@ class Step(Surface):
         most = _USUAL_ANGLE * (len(self.faces) / _MOST_FACETS) ** 0.5
         return min(max(angle, _FINEST_ANGLE, most), _USUAL_ANGLE)
 
+    def _around(self, pieces: set[int], angle: float) -> tuple[Facets, Array]:
+        assert self.model is not None
+        try:
+            self.doubts = tuple(self.model.mesh(self._limited(angle)).doubts)
+        except InputError as error:
+            raise InputError(f"shapes.{self.name}.file: {error}") from None
+        return self.model.boundary(self._limited(angle), pieces, self.scale)
+
     def facets(self, angle: float) -> Facets:
         if self.model is None or self._limited(angle) == _USUAL_ANGLE:
-            return super().facets(angle)
-        return _closed(self.model, self._limited(angle), self.scale)
+            self.doubts = self._usual_doubts
+            return self._usual
+        return self._around(self.model.pieces_of(), angle)[0]
+
+    def divided(self, angle: float, selections: list[list[str | None]]) -> Iterator[Side | None]:
+        """Around what each list of solids takes, and last around the rest. None names them all."""
+        assert self.model is not None
+        numbers, left = self._solid_numbers(), self.model.pieces_of()
+        outer = self.model.mesh(self._limited(angle)).around(left)[0]
+        for names in [*selections, [None]]:
+            chosen = [
+                self.model.pieces_of(None if name is None else numbers[name]) for name in names
+            ]
+            taken = left & set().union(*chosen)
+            left -= taken
+            if not taken:
+                yield None
+                continue
+            facets, rows = self._around(taken, angle)
+            sheets = self.model.mesh(self._limited(angle)).sheets[rows]
+            # A flat sheet is one plane, and each facet of a curved one is its own.
+            curved = np.bincount(sheets, facets.bent)[sheets] > 0
+            keys = np.where(curved, 2 * rows + 1, 2 * sheets)
+            yield Side(facets, np.where(np.isin(rows, outer), -1, keys))
+
+    def whole_faces(self, parts: Array) -> Array:
+        return around_seams(self._usual, parts)
+
+    def solids_with(self, parts: Array) -> list[str]:
+        present = set(parts.tolist())
+        return [
+            f"{self.name}.solid{index + 1}" + "".join(f" ('{name}')" for name in names[:1])
+            for index, (names, faces) in enumerate(self.solids)
+            if present.intersection(faces)
+        ]
 
     def check_solid(self, name: str) -> None:
         if name not in (known := self._solid_numbers()):
@@ -111,7 +171,7 @@ class Step(Surface):
 
     def solid(self, name: str, angle: float) -> Facets:
         assert self.model is not None
-        return _closed(self.model, self._limited(angle), self.scale, self._solid_numbers()[name])
+        return self._around(self.model.pieces_of(self._solid_numbers()[name]), angle)[0]
 
     def part_facts(self, part: int) -> tuple[str, float] | None:
         if self.model is None:
@@ -123,11 +183,3 @@ class Step(Surface):
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"solids": self.solids, "source": self.source}
-
-
-def _closed(model: "Model", angle: float, scale: float, solids: list[int] | None = None) -> Facets:
-    from hpdist.geometry.mending import mend
-
-    corners, faces = model.corners(angle, solids)
-    size = scale * float(np.ptp(corners.reshape(-1, 3), axis=0).max())
-    return mend(scale * corners, faces, 2e-7 * size)[0]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hpdist.geometry.hinges import Hinges
 from hpdist.geometry.segments import Segments
 from hpdist.geometry.shape import Foot, Primitive, positive
 from hpdist.spatial.graphs import components
+from hpdist.threads import libigl
 
 _MAX_LANDMARKS = 4000
 
@@ -32,8 +34,6 @@ class Surface(Primitive):
         parts: Sequence[str],
         name: str | None = None,
     ) -> None:
-        import igl
-
         super().__init__(name)
         self.vertices, self.faces = in_space(vertices), np.array(faces, np.int64, order="C")
         self.groups, self.group_names = groups, tuple(parts)
@@ -48,7 +48,7 @@ class Surface(Primitive):
         self._normals[sliver] = self._normals[largest[sliver]]
         self._solid = np.flatnonzero(~sliver)
         self._solid_faces = self.faces[self._solid]
-        self._index = igl.AABB()
+        self._index = libigl().AABB()
         self._index.init(self.vertices, self._solid_faces)
         self._vertex_normals = self._weigh_by_angle()
         self._find_features()
@@ -80,9 +80,27 @@ class Surface(Primitive):
     def _divide(self) -> tuple[Array, tuple[str, ...]]:
         """Each triangle's part, and their names. A face that lies in two groups is two parts."""
         size = float(np.ptp(self.vertices, axis=0).max())
-        faces = Hinges(Facets(self.vertices, self.faces, self.groups), 1e-6 * size).patches()
+        hinges = Hinges(Facets(self.vertices, self.faces, self.groups), 1e-6 * size)
+        faces = components(hinges.sides[np.abs(hinges.kinks) <= SHARP_ANGLE], len(self.faces))
         found, parts = np.unique(faces * len(self.group_names) + self.groups, return_inverse=True)
         return parts, tuple(f"face{key // len(self.group_names) + 1}" for key in found.tolist())
+
+    @cached_property
+    def _steps(self) -> Array:
+        """(K, 2) the parts that are neighbouring steps of a coarsely faceted curve."""
+        size = float(np.ptp(self.vertices, axis=0).max())
+        hinges = Hinges(self.facets(0.0), 1e-6 * size, rounded=True)
+        rows = np.flatnonzero(hinges.steps)
+        rows = (
+            rows[hinges.curved_flats[hinges.flats[0][hinges.sides[rows]]].all(axis=1)]
+            if len(rows)
+            else rows
+        )
+        return self._parts_of[hinges.sides[rows]]
+
+    def whole_faces(self, parts: Array) -> Array:
+        faces = components(self._steps, len(self.parts))
+        return np.flatnonzero(np.isin(faces, faces[parts]))
 
     def released_parts(self) -> Array:
         groups = np.zeros(len(self.parts), np.int64)

@@ -61,6 +61,18 @@ class Prescription(NamedTuple):
     loads: Array  # (N, c)
 
 
+class Covering(NamedTuple):
+    """Facets that stand for a curved surface, at some points."""
+
+    normals: Array  # (N, d) their own
+    shares: Array  # (N,) the true area over theirs
+
+
+def entry_key(index: int, name: Any) -> str:
+    """What messages call an entry: by its name, if it has one."""
+    return f"boundary[{name!r}]" if name and isinstance(name, str) else f"boundary[{index}]"
+
+
 class Condition:
     """A boundary entry, checked against a domain and an equation."""
 
@@ -74,8 +86,8 @@ class Condition:
         if entry.near is not None and entry.on is not None:
             raise InputError(f"{key}: has both `on` and `near`; give one, or make two entries")
         self.near = None if entry.near is None else self._points(entry.near)
-        self._pick = None if self.near is None else Pick(domain, self.near)
-        self.parts = self.parts if self._pick is None else self._pick.parts
+        self.pick = None if self.near is None else Pick(domain, self.near)
+        self.parts = self.parts if self.pick is None else self.pick.parts
         self.totals: Totals | None = None
         if {*self.kinds} & {*TOTALS} or entry.at is not None:
             self.totals = Totals(key, entry, domain.dimension, operator.components)
@@ -97,6 +109,8 @@ class Condition:
                     f"{key}.spring: must be positive, but is {self.exchange.constant:g}"
                 )
         self.ambient = self._vector("robin.ambient", robin["ambient"])
+        # Whether its spring or its film is so stiff that it prescribes the values. See `Problem`.
+        self.rigid = False
         if self.pinned and len(self.kinds) > 1:
             raise InputError(
                 f"{key}: {self.kinds[1]} has no effect where {self.kinds[0]} fixes every component"
@@ -137,12 +151,12 @@ class Condition:
     @property
     def pinned(self) -> bool:
         """Whether every component is prescribed."""
-        return bool(self.held.all())
+        return bool(self.held.all() or self.rigid)
 
     @cached_property
     def holds(self) -> bool:
         """Whether any component is prescribed."""
-        return bool(self.symmetry or self.held.any())
+        return bool(self.symmetry or self.held.any() or self.rigid)
 
     @cached_property
     def supports(self) -> bool:
@@ -161,6 +175,11 @@ class Condition:
         return self.totals is not None or any(own.constant != 0 for own in data)
 
     @cached_property
+    def loading(self) -> bool:
+        """Whether it gives a force or a flux."""
+        return self.totals is not None or any(d.constant != 0 for d in (*self.loads, self.pressure))
+
+    @cached_property
     def abrupt(self) -> bool:
         """Whether an expression among its data may jump or kink."""
         return any(data.expression and switches(data.expression) for data in self.data)
@@ -174,8 +193,8 @@ class Condition:
         """Whether boundary points satisfy `on`."""
         if self.parts is None:
             return np.ones(len(foot.points), bool)
-        if self._pick is not None:
-            return self._pick.holds(foot)
+        if self.pick is not None:
+            return self.pick.holds(foot)
         return self._domain.lies_on(self.parts, foot)
 
     def aims_at_an_edge(self, facets: Facets) -> bool:
@@ -200,21 +219,31 @@ class Condition:
             found[found] = self.where(foot.points[found], foot.normals[found]) != 0
         return found
 
-    def prescribe(self, sites: Sites) -> Prescription:
-        """The condition at boundary points."""
+    def prescribe(self, sites: Sites, facets: Covering | None = None) -> Prescription:
+        """The condition at boundary points, which may lie on `facets` beside the true surface."""
         points, normals, _ = sites
         if self.symmetry:
             projectors = normals[:, :, None] * normals[:, None, :]
         else:
             projectors = np.tile(np.diag(self.held.astype(float)), (len(points), 1, 1))
-        exchange = self.exchange(points, normals)
-        loads = evaluate(self.loads, points, normals)
-        loads += exchange[:, None] * self.surroundings(sites)
+        tilted, cover = facets or (normals, np.ones(len(points)))
+        # A load along the normal, over a facet's own normal and area, sums to exactly the true one.
+        along = any(data.uses_normals for data in self.loads)
+        loads = evaluate(self.loads, points, tilted) * (1.0 if along else cover[:, None])
         if self.spread is not None:
-            loads += self.spread.at(points, normals)
+            loads += self.spread.at(points, tilted)
         if "pressure" in self.kinds:
-            loads -= self.pressure(points, normals)[:, None] * normals
-        return Prescription(projectors, evaluate(self.values, points, normals), exchange, loads)
+            loads -= self.pressure(points, normals)[:, None] * tilted
+        values, exchange = evaluate(self.values, points, normals), self.exchange(points, normals)
+        if self.rigid:
+            settled = self.surroundings(sites) + loads / exchange[:, None]
+            projectors[:] = np.eye(self.components)
+            return Prescription(
+                projectors, np.where(self.held, values, settled), 0 * exchange, loads
+            )
+        exchange = exchange * cover
+        loads += exchange[:, None] * self.surroundings(sites)
+        return Prescription(projectors, values, exchange, loads)
 
 
 def _kinds(key: str, entry: Boundary, unknown: str) -> list[str]:

@@ -70,6 +70,11 @@ class Data:
         """None for a callable."""
         return self._source if isinstance(self._source, Expression) else None
 
+    @property
+    def uses_normals(self) -> bool:
+        """Whether it depends on `nx`, `ny` or `nz`."""
+        return not self._names.isdisjoint(_NORMALS)
+
     def unchecked(self, points: Array, normals: Array | None = None) -> Array:
         """The values, NaN and infinities included."""
         if self.constant is not None:

@@ -100,9 +100,9 @@ class _ElasticOperator(Operator):
         self.differentiated = (self.young, self.poisson)
         if equation.density is not None:
             self.density = Data(key("density"), equation.density, dimension)
-            if self.density.constant is not None and self.density.constant <= 0:
+            if self.density.constant is not None and self.density.constant < 0:
                 raise InputError(
-                    f"{self.density.key}: must be positive, but is {self.density.constant:g}"
+                    f"{self.density.key}: must be positive or 0, but is {self.density.constant:g}"
                 )
         if (pulls := accelerations(equation.gravity, equation.spin, dimension)) is not None:
             self._add_inertia(pulls, "gravity" if equation.gravity is not None else "spin")

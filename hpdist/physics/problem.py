@@ -9,13 +9,16 @@ from hpdist.arrays import Array
 from hpdist.errors import InputError
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Foot, Shape
-from hpdist.physics.conditions import Boundary, Condition, Prescription
+from hpdist.physics.conditions import Boundary, Condition, Prescription, entry_key
 from hpdist.physics.data import Data, Sites, evaluate
 from hpdist.physics.equation import Equation, Term
 from hpdist.physics.materials import Material
 from hpdist.rbffd.basis import exponents
 
 INTERIOR = -1
+# A spring or a film that is this many times as stiff as the body is long holds it. The difference
+# is below any tolerance, and the stiffness itself would drown the body's in rounding.
+_RIGID = 1e10
 
 
 class Rows(NamedTuple):
@@ -67,18 +70,56 @@ class Problem:
         self.refuse_lacking(range(len(keyed) or 1))
         self.derivatives = exponents(2, self.dimension)
         self.conditions = [
-            Condition(f"boundary[{i}]", entry, self.domain, self.operator)
+            Condition(entry_key(i, entry.name), entry, self.domain, self.operator)
             for i, entry in enumerate(boundary)
         ]
         names = [condition.name for condition in self.conditions]
-        for condition in (own for i, own in enumerate(self.conditions) if own.name in names[:i]):
-            raise InputError(
-                f"{condition.key}.name: an earlier entry is called '{condition.name}' too"
-            )
+        for i in (i for i, name in enumerate(names) if name in names[:i]):
+            raise InputError(f"boundary[{i}].name: an earlier entry is called '{names[i]}' too")
+        self._find_rigid()
+        # What the methods take from a scalar before they solve for it. See `take_datum`.
+        self.datum = 0.0
         rest = Boundary(flux=0.0) if self.operator.unknown == "value" else Boundary(traction=0.0)
         self.conditions.append(Condition("default", rest, self.domain, self.operator))
         self.kept: dict[str, Any] = {}  # what has been worked out from it, for whoever asks next
         self._pinned = np.array([condition.pinned for condition in self.conditions] + [False])
+
+    def _find_rigid(self) -> None:
+        stiff = [own for own in self.conditions if own.exchange.constant]
+        if stiff and all(energy is not None and energy.uniform for energy in self.energies):
+            place = self.domain.lower[None]
+            modulus = max(
+                float(own.moduli(place)[0, 0]) for own in self.energies if own is not None
+            )
+            for own in stiff:
+                own.rigid = (own.exchange.constant or 0.0) * self.domain.size > _RIGID * modulus
+
+    def take_datum(self, boundary: Foot) -> None:
+        """Set `datum` to a value that the case gives, as seen from some points of the boundary.
+
+        It rises with a constant that is added to every temperature, and the rest stays the same.
+        """
+        if self.components > 1:
+            return
+        rows = np.arange(0, len(boundary.points), 1 + len(boundary.points) // 4096)
+        given = []
+        for condition in (own for own in self.conditions if own.supports):
+            (data,) = condition.values if condition.held.all() else condition.ambient
+            if data.constant is None:
+                foot = Foot(*(column[rows] for column in boundary))
+                own = self.classify(foot) == self.conditions.index(condition)
+                given.append(data.unchecked(foot.points[own], foot.normals[own]))
+            else:
+                given.append(np.array([data.constant]))
+        reaction = None if self.energy is None else self.energy.reaction
+        if not given and reaction is not None and reaction.constant:
+            given.append(
+                self.operator.source[0].unchecked(boundary.points[rows]) / reaction.constant
+            )
+        known = next(
+            (own[np.isfinite(own)] for own in given if np.isfinite(own).any()), np.zeros(1)
+        )
+        self.datum = float(np.sort(known)[len(known) // 2])
 
     def refuse_lacking(self, materials: Iterable[int]) -> None:
         """Raise `InputError` if a load lacks a property in one of these materials."""

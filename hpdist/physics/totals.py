@@ -61,8 +61,11 @@ class Totals:
         """What identifies them."""
         return [self.force, self.bearing, self.moment, self.at]
 
-    def spread(self, facets: Facets, thickness: float) -> Spread:
-        """Over these facets, on which it comes to the totals exactly."""
+    def spread(self, facets: Facets, thickness: float, mirrors: Array | None = None) -> Spread:
+        """Over these facets, on which it comes to the totals exactly.
+
+        `mirrors` are the normals of the planes of symmetry at which the facets end.
+        """
         areas, d = facets.areas * thickness, facets.dimension
         center = areas @ facets.centroids / areas.sum()
         even, moment = self.force / areas.sum(), self.moment
@@ -77,11 +80,22 @@ class Totals:
             second[:d, :d] = np.einsum("s,ski,skj->ij", areas, corners, corners) / (d * (d + 1))
             turn = np.linalg.lstsq(second.trace() * np.eye(3) - second, moment, rcond=None)[0]
         if self.bearing.any():
-            push, rest = self._pin(facets, areas, center)
+            push, rest = self._pin(facets, areas, center, self._within(mirrors))
             even = even + rest / areas.sum()
         return Spread(even, center, turn, push)
 
-    def _pin(self, facets: Facets, areas: Array, center: Array) -> tuple[Array, Array]:
+    def _within(self, mirrors: Array | None) -> Array:
+        """The projector on the planes that halve the pin. They carry what it pushes across them."""
+        within = np.eye(len(self.bearing))
+        for normal in () if mirrors is None else mirrors:
+            if abs(normal @ self.bearing) < _MOST_MISSED * length(self.bearing):
+                across = within @ normal
+                within -= np.outer(across, across) / max(across @ across, 1e-6)
+        return within
+
+    def _pin(
+        self, facets: Facets, areas: Array, center: Array, within: Array
+    ) -> tuple[Array, Array]:
         """The cosine pressure whose resultant is the force, and what rounding leaves of that."""
         normals, force, key = facets.normals, self.bearing, f"{self._key}.bearing"
         curved = 1 - float(length(areas @ normals / areas.sum())) ** 2 > _LEAST_CURVED
@@ -93,8 +107,8 @@ class Totals:
         push = force
         for _ in range(30):
             pressed = (normals.T * (areas * (normals @ push < 0))) @ normals
-            push = np.linalg.lstsq(pressed, force, rcond=1e-4)[0]
-        rest = force - (areas * np.minimum(normals @ push, 0)) @ normals
+            push = np.linalg.lstsq(within @ pressed @ within, force, rcond=1e-4)[0]
+        rest = force - (areas * np.minimum(normals @ push, 0)) @ normals @ within
         if length(rest) > _MOST_MISSED * length(force):
             raise InputError(
                 f"{key}: a pin cannot push this face that way: the force has a part along the "

@@ -50,6 +50,11 @@ def _answers(result: Result) -> str:
     return "<h2>Answers</h2>" + table(["", ""], rows, "words") if rows else ""
 
 
+def _warnings(result: Result) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
+    return f"<h2>Warnings</h2><ul>{items}</ul>" if items else ""
+
+
 def _probes(result: Result) -> str:
     if not result.probes:
         return ""
@@ -128,6 +133,7 @@ def save_report(
 Pass {int(summary["kept_pass"])}, with {size_in_words(kept)} and an estimated relative error of
 {kept["estimated_error"]:.1e}, on {int(summary["ranks"])} rank(s).</p>
 {_answers(result)}
+{_warnings(result)}
 {_probes(result)}
 {_solid(result, view.names[0] if field else "")}
 <h2>Pictures</h2><div class="pictures">{"".join(_pictures(result, view))}</div>

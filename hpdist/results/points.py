@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -23,6 +24,11 @@ _UNIT = re.compile(
 )
 # A spreadsheet's error, in any language, or the hashes of a column that is too narrow.
 _CELL_ERROR = re.compile(r"#(N/[A-Z]|N[VB]|\w[^\sa-z]*[!?]|[¡¿]\S+|##+)")
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?(totals?|totale|totaal|totalt|sum|summe|somme|suma|som|gesamt\w*|ergebnis"
+    r"|average|avg|mean|mittelwert|moyenne|count|Σ|итого|合计|合計)( ?\(.*\))? ?[:=.]?",
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -36,10 +42,8 @@ def read_points(path: Path, dimension: int) -> Array:
         io.StringIO("\n".join(lines[first + 1 :])), delimiter=delimiter, skipinitialspace=True
     )
     try:
-        for row in reader:
-            number = first + 1 + reader.line_num
-            if not "".join(row).strip() or _is_comment(row):
-                continue
+        rows = [(first + 1 + reader.line_num, row) for row in reader if "".join(row).strip()]
+        for number, row in _without_totals(path, [own for own in rows if not _is_comment(own[1])]):
             if not cells and _units(row, columns.values()):
                 continue
             if len(row) <= max(columns.values()) or "".join(row[len(names) :]).strip():
@@ -57,6 +61,16 @@ def read_points(path: Path, dimension: int) -> Array:
     if points[:, dimension:].any():
         raise InputError(f"{path}: column z is not zero, but the result is 2D")
     return points[:, :dimension]
+
+
+def _without_totals(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Less the rows at the foot that a spreadsheet's user has labelled as sums or means."""
+    while len(rows) > 1 and (
+        label := next(filter(_TOTAL.fullmatch, map(str.strip, rows[-1][1])), None)
+    ):
+        message = f"{path}: line {rows.pop()[0]}: skipped the row of totals, '{label:.40}'"
+        warnings.warn(message, stacklevel=3)
+    return rows
 
 
 def _is_comment(row: list[str]) -> bool:

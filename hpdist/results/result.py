@@ -66,6 +66,16 @@ class Result:
         return self.summary.get("mass")
 
     @property
+    def pieces(self) -> int | None:
+        """How many separate pieces were solved."""
+        return self.summary.get("pieces")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning of the run."""
+        return list(self.summary.get("warnings") or [])
+
+    @property
     def reactions(self) -> dict[str, dict[str, Any]]:
         """By name, each support's `force` and `moment`, or the `heat` it lets in."""
         return dict(self.summary.get("reactions") or {})

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import commit, fresh_name, guarded, replacing
+from hpdist.files import commit, companion_of, fresh_name, guarded, replacing
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
@@ -44,7 +44,7 @@ def write_result(
                 file.attrs["status"] = summary["status"]
                 description = xdmf.describe_file(path, summary["title"], file)
             commit(path, partial)
-            with replacing(path.with_suffix(".xdmf")) as companion:
+            with replacing(companion_of(path, ".xdmf")) as companion:
                 companion.write_bytes(description)
 
 

@@ -104,7 +104,7 @@ def _sooner(case: Case) -> Choice:
         return Choice("cells", "their reactions balance the loads exactly")
     boundary = faceted(problem, COARSEST_ANGLE)
     facets, kinds = boundary.facets, find_creases(boundary).kinds
-    if boundary.sags.any() and case.adapt.tolerance < _FACETED_TOLERANCE[d]:
+    if facets.bent.any() and case.adapt.tolerance < _FACETED_TOLERANCE[d]:
         return Choice("collocation", "it follows curved faces exactly, as this tolerance needs")
     if (kinds == CONCAVE).any():
         return Choice("cells", "the body has a sharp concave edge")

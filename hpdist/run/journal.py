@@ -64,6 +64,7 @@ class Journal:
         with team.agreeing(), case.naming_file():
             self._fingerprints = case.fingerprints()
         self.history: list[Pass] = []
+        self.warnings: list[str] = []
         self.latest: Solution | None = None
         self._best: tuple[int, Solution] | None = None
         self._written: Result | None = None
@@ -113,6 +114,7 @@ class Journal:
         kept, record = summary["kept_pass"], method_class(solution.method).record
         self.history = [record.from_plain(values) for values in summary["passes"][: kept + 1]]
         self.latest, self._best = solution, (kept, solution)
+        self.warnings += summary.get("warnings", [])
         if self.choice.method != solution.method:
             raise InputError(
                 f"{path}: was solved by {solution.method}, but the case needs "
@@ -163,6 +165,7 @@ class Journal:
                 for i, name in enumerate(case.probes)
             },
             **solution.answers,
+            "warnings": self._team.broadcast(self.warnings),
             "passes": self.plain_history(),
             "case": case.resolved(),
             "fingerprints": self._fingerprints,

@@ -40,20 +40,21 @@ class Division:
         self._angle, self._finest = angle, finest
         self._most = len(facets.parts) + _MOST_NEW_FACETS
 
-    def follow(self, level: Level, doubtful: Array) -> None:
-        """Split until none of the `doubtful` facets has both signs."""
+    def follow(self, level: Level, doubtful: Array) -> Array:
+        """Split until none of the `doubtful` facets has both signs. Returns those still in doubt."""
+        doubtful = doubtful.copy()
         if level.may_vanish is not None:
-            doubtful = doubtful.copy()
             doubtful[doubtful] = level.may_vanish(
                 self.facets.corners[doubtful], self.origins[doubtful]
             )
         for _ in range(_ROUNDS):
             rows = np.flatnonzero(doubtful)
             if not len(rows) or len(doubtful) > self._most:
-                return
+                break
             fractions, settled = self._plan(level, self.facets.corners[rows], self.origins[rows])
             doubtful[rows[settled]] = False
             doubtful = self._split(rows, fractions, settled, doubtful)
+        return doubtful
 
     def _plan(self, level: Level, corners: Array, origins: Array) -> tuple[Array, Array]:
         """Where to split each facet's edge k, from corner k, or NaN; and if that settles it."""

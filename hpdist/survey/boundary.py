@@ -6,120 +6,154 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdist.arrays import AXES, Array, dot, length
+from hpdist.arrays import AXES, Array, dot, format_point, length
 from hpdist.errors import InputError
 from hpdist.expressions import intervals
 from hpdist.expressions.program import Expression, switches
-from hpdist.geometry.curved import bulged, corner_normals
+from hpdist.geometry.curved import bulged, corner_normals, on_surface, restricted, shares_of
 from hpdist.geometry.domain import Domain
-from hpdist.geometry.facets import COARSEST_ANGLE, SHARP_ANGLE, Facets, centroids
+from hpdist.geometry.facets import COARSEST_ANGLE, Facets, centroids
 from hpdist.geometry.hinges import Hinges
+from hpdist.geometry.levelling import levelled
 from hpdist.geometry.regions import divide
 from hpdist.geometry.shape import Foot
-from hpdist.physics.conditions import Condition, Prescription
+from hpdist.physics.conditions import Condition, Covering, Prescription
 from hpdist.physics.data import Data, Sites
 from hpdist.physics.problem import Problem
 from hpdist.spatial.graphs import components
 from hpdist.survey.borders import Division, Level
 
-# A facet whose corners' normals differ from its own by less than this is flat.
-_LEAST_BEND = 1e-4
+# Where a facet is read, with what weights, for a mean that is exact for quadratics.
+_SPOTS = {2: np.array([[1.0, 0], [0.5, 0.5], [0, 1]]), 3: (1 - np.eye(3)) / 2}
+_WEIGHTS = {2: np.array([1, 4, 1]) / 6, 3: np.ones(3) / 3}
+# Beside a flat face of a surface file, its own normal counts this many times a curve's.
+_FLAT_WEIGHT = 1e6
 
 
 def facet_angle(
-    tolerance: float, stress_tolerance: float | None = None, dimension: int = 3
+    tolerance: float, stress_tolerance: float | None = None, dimension: int = 3, level: bool = False
 ) -> float:
-    """Chords that turn by θ lie θ²/12 of the radius inside their arc on average.
+    """Chords that turn by θ lie θ²/12 of the radius inside their arc; `level` ones err like θ³.
 
     The stress ripples by about θ from one to the next. Only 2D can afford to make that negligible;
     in 3D the facets are kept far smaller than the cells, which then do not see it.
     """
     stress = stress_tolerance or np.inf
-    finest = min(tolerance, stress**2 / 4 if dimension == 2 else stress / 16)
-    return min(float(np.sqrt(finest)), COARSEST_ANGLE)
+    for_values = tolerance ** (1 / 3 if level and dimension == 3 else 1 / 2)
+    for_stresses = stress / 2 if dimension == 2 else np.sqrt(stress) / 4
+    return float(min(for_values, for_stresses, COARSEST_ANGLE))
 
 
 class FacetedBoundary:
-    """Every rank has its own copy. Facets are split where a `where` or a load changes abruptly."""
+    """Every rank has its own copy. Facets are split where a `where` or a load changes abruptly.
+
+    Those of a body of one material are `levelled`. An interface must stay in its planes, so a body
+    with one keeps all its corners on the true surface.
+    """
 
     def __init__(self, problem: Problem, angle: float) -> None:
         self.problem, self.angle, self.domain = problem, angle, problem.domain
         self._regions = regions = divide(self.domain, angle, problem.selections)
         self._first, self.planes = regions.facets, regions.planes
         problem.refuse_lacking(np.unique(regions.materials).tolist())
-        self._bulging = self._first_normals()
+        # The rest have a shape that gives their true surface exactly.
+        from_normals = np.repeat(
+            [p.smooth for p in self.domain.primitives], np.diff(self.domain.first_parts)
+        )
+        self._bulging = self._first.bent & (
+            from_normals[self._first.parts] | (regions.interfaces >= 0)
+        )
+        self.level = not len(self.planes)
+        if self.level:
+            sags = self._means(self._first, np.arange(len(self._first.parts)))[0]
+            self._first = levelled(self._first, sags, self._first.bent)
         division = Division(self._first, angle, self.domain.tolerance / 2)
         self._levels: list[tuple[int, Level]] = []
+        # Where the facets may not be the body, or an entry's area, that the case describes.
+        self.doubts = [
+            f"shapes.{p.name}: {text}" for p in self.domain.primitives for text in p.doubts
+        ]
         for index, condition in enumerate(problem.conditions[:-1]):
             self._divide(division, index, condition)
-        self.facets, self._origins = division.facets, division.origins
+        self._origins = division.origins
+        self.facets = self._first
+        if division.facets is not self._first:
+            self.facets = restricted(self._first, self._origins, division.facets)
         # As in `Regions`. An interface has the last condition, which asks for nothing.
         self.materials = regions.materials[self._origins]
         self.interfaces = regions.interfaces[self._origins]
-        # The middle of each facet on the true surface, and how far that is outside the facet.
+        # The middle of each facet on the true surface; how far that surface is outside the facet on
+        # average; and its area over the facet's.
         self.middles = self._feet(self.facets.centroids, self._origins)
-        self.sags = dot(self.middles.points - self.facets.centroids, self.middles.normals)
-        self.sags[np.abs(self.sags) <= regions.precision] = 0.0
+        self.sags, covers = self._means(self.facets, self._origins)
+        self._covers = covers if self.level else np.ones(len(covers))
         outer = self.interfaces < 0
         self.conditions = np.full(len(outer), len(problem.conditions) - 1)
         self.conditions[outer] = problem.classify(Foot(*(column[outer] for column in self.middles)))
 
-    def _first_normals(self) -> tuple[Array, Array] | None:
-        """Which of the first facets stand for a file's curved faces, and their corners' normals."""
-        smooth = np.repeat(
-            [p.smooth for p in self.domain.primitives], np.diff(self.domain.first_parts)
-        )
-        if not smooth.any():
-            return None
-        outer = self._regions.interfaces < 0
-        normals = corner_normals(self._first, np.where(outer, self._first.parts + 1, 0))
-        bends = np.abs(normals - self._first.normals[:, None]).max(axis=(1, 2))
-        return smooth[self._first.parts] & outer & (bends > _LEAST_BEND) & (
-            bends < SHARP_ANGLE
-        ), normals
+    def _means(self, facets: Facets, origins: Array) -> tuple[Array, Array]:
+        """Over each facet: the true surface's height, and the cosine between the two normals."""
+        d, rows = facets.dimension, np.flatnonzero(self._first.bent[origins])
+        sags, cosines = np.zeros(len(origins)), np.ones(len(origins))
+        points = (_SPOTS[d] @ facets.corners[rows]).reshape(-1, d)
+        foot = self._feet(points, np.repeat(origins[rows], 3))
+        sags[rows] = dot(foot.points - points, foot.normals).reshape(-1, 3) @ _WEIGHTS[d]
+        cosines[rows] = dot(_WEIGHTS[d] @ foot.normals.reshape(-1, 3, d), facets.normals[rows])
+        return sags, np.maximum(cosines, 0.0)
 
     def _feet(self, points: Array, origins: Array) -> Foot:
         first = self._first
-        normals = first.normals[origins]
+        flat = (first.known & ~first.bent)[origins, None]
+        normals = np.where(flat, first.true[origins, 1, 0], first.normals[origins])
         # On a face that lies in a coordinate plane, `where = "x == 0"` must hold exactly.
-        points = np.where(np.abs(normals) == 1, first.corners[origins, 0], points)
-        if self._bulging is not None:
-            rows = np.flatnonzero(self._bulging[0][origins])
-            corners = first.corners[origins[rows]]
-            points[rows], normals[rows] = bulged(
-                corners, self._bulging[1][origins[rows]], points[rows]
+        upright = (np.abs(normals) == 1) & ~first.bent[origins, None]
+        points = np.where(upright, first.corners[origins, 0], points)
+        if len(rows := np.flatnonzero(self._bulging[origins])):
+            shares, true = (
+                shares_of(first.corners[origins[rows]], points[rows]),
+                first.true[origins[rows]],
             )
-        foot = Foot(points, normals, first.parts[origins])
-        inner = self._regions.interfaces[origins, None] >= 0
-        true = self.domain.smoothed(foot)
-        return Foot(
-            np.where(inner, points, true.points), np.where(inner, normals, true.normals), foot.parts
-        )
+            points[rows], normals[rows] = on_surface(true[:, 0], true[:, 1], shares)
+        if len(rows := np.flatnonzero(first.bent[origins] & ~self._bulging[origins])):
+            near = Foot(points[rows], first.true[origins[rows], 1, 0], first.parts[origins[rows]])
+            points[rows], normals[rows], _ = self.domain.smoothed(near)
+        return Foot(points, normals, first.parts[origins])
 
     def feet(self, points: Array, facets: Array) -> Foot:
         """The true surface beside points on those facets."""
         return self._feet(points, self._origins[facets])
 
-    def prescribe(self, index: int, points: Array, facets: Array) -> Prescription:
-        """A condition at points on the facets, or beside them on the true surface if need be."""
-        condition, given = self.problem.conditions[index], None
-        sites = Sites(points, self.hinges.normals[facets], np.ones(len(points)))
+    def prescribe(
+        self, index: int, points: Array, facets: Array, true: bool = False
+    ) -> Prescription:
+        """A condition at points on the facets, or beside them on the true surface if need be.
+
+        With `true` the points lie on that surface, and the loads are those on it.
+        """
+        condition, normals = self.problem.conditions[index], self.hinges.facet_normals[facets]
+        covering = Covering(normals, self._covers[facets])
+        sites = Sites(points, normals, np.ones(len(points)))
+        if true or condition.symmetry or any(data.uses_normals for data in condition.data):
+            sites = sites._replace(normals=self.sliding_normals(points, facets))
+        if true:
+            covering = Covering(
+                np.where(self.facets.known[facets, None], sites.normals, normals), sites.spacing
+            )
         if not condition.abrupt:
             with contextlib.suppress(InputError):  # data need not exist outside the true body
-                given = condition.prescribe(sites)
-        if given is None:
-            foot = self.feet(points, facets)
-            given = condition.prescribe(sites._replace(points=foot.points, normals=foot.normals))
-        if condition.symmetry:
-            normals = self.sliding_normals(points, facets)
-            given = given._replace(projectors=normals[:, :, None] * normals[:, None, :])
-        return given
+                return condition.prescribe(sites, covering)
+        # The facets were split where the data jump on the true surface.
+        foot = self.feet(points, facets)
+        normals = sites.normals if condition.symmetry else foot.normals
+        return condition.prescribe(sites._replace(points=foot.points, normals=normals))
 
     def _divide(self, division: Division, index: int, condition: Condition) -> None:
         outer = self._regions.interfaces < 0
         if condition.parts is not None and condition.near is None and self.domain.combined:
             shared = _coinciding(self.domain, self._first, condition.parts) & outer
-            division.follow(self._sampled(condition.on_parts), shared[division.origins])
+            self._follow(
+                division, condition, self._sampled(condition.on_parts), shared[division.origins]
+            )
         expressions = [d.expression for d in (condition.where, *condition.data) if d is not None]
         found = dict.fromkeys(s for e in expressions if e is not None for s in switches(e))
         levels = [self._bounded(switch) for switch in found]
@@ -127,8 +161,19 @@ class FacetedBoundary:
             levels.append(self._sampled(_holds(condition.where)))
         for level in levels:
             middles = self._feet(division.facets.centroids, division.origins)
-            division.follow(level, condition.on_parts(middles) & outer[division.origins])
+            self._follow(
+                division, condition, level, condition.on_parts(middles) & outer[division.origins]
+            )
             self._levels.append((index, level))
+
+    def _follow(self, division: Division, condition: Condition, level: Level, among: Array) -> None:
+        area = float(division.facets.areas[among].sum())
+        left = division.follow(level, among)
+        if division.facets.areas[left].sum() > self.angle**2 * area:
+            place = format_point(division.facets.centroids[left][0])
+            self.doubts.append(
+                f"{condition.key}: its border is too intricate to follow, at {place}"
+            )
 
     def _sampled(self, test: Callable[[Foot], Array]) -> Level:
         return Level(lambda points, origins: test(self._feet(points, origins)) - 0.5, None)
@@ -163,17 +208,13 @@ class FacetedBoundary:
 
     @cached_property
     def volume(self) -> float:
-        """Of the true body. A facet's mean sag is about this share of that at its middle."""
-        share = 2 / 3 if self.facets.dimension == 2 else 3 / 4
-        return (
-            float(self.facets.volume + share * self.facets.areas @ self.sags)
-            * self.problem.thickness
-        )
+        """Of the true body."""
+        return float(self.facets.volume + self.facets.areas @ self.sags) * self.problem.thickness
 
     @cached_property
     def pieces(self) -> Array:
         """Each facet's connected piece of the body, across cavities and interfaces."""
-        shells = components(self.hinges.sides, len(self.sags))
+        shells = self.hinges.shells
         if not shells.any():
             return shells
         parts = [self.facets.take(shells == shell) for shell in range(shells.max() + 1)]
@@ -211,21 +252,27 @@ class FacetedBoundary:
     def sliding_normals(self, points: Array, facets: Array) -> Array:
         """The normal of the smooth surface that the facets stand for, along which a body slides."""
         normals = self.feet(points, facets).normals
-        if self.domain.from_files:
-            rows = np.flatnonzero(self.sags[facets] == 0)
+        if len(rows := np.flatnonzero(~self.facets.known[facets])):
             corners = self.facets.corners[facets[rows]]
             normals[rows] = bulged(corners, self._sliding[facets[rows]], points[rows])[1]
         return normals
 
     @cached_property
     def _sliding(self) -> Array:
-        faces = self.hinges.patches() * len(self.problem.conditions) + self.conditions
-        return corner_normals(self.facets, faces)
+        hinges = self.hinges
+        faces = hinges.patches() * len(self.problem.conditions) + self.conditions
+        return corner_normals(
+            self.facets, faces, np.where(hinges.curved_flats[hinges.flats[0]], 1, _FLAT_WEIGHT)
+        )
+
+    @cached_property
+    def true_areas(self) -> Array:
+        """What each facet stands for; 0 on an interface."""
+        return self.facets.areas * self._covers * (self.interfaces < 0)
 
     def areas(self) -> Array:
         """What each condition applies to; lengths in 2D."""
-        areas = self.facets.areas * (self.interfaces < 0)
-        return np.bincount(self.conditions, areas, len(self.problem.conditions))
+        return np.bincount(self.conditions, self.true_areas, len(self.problem.conditions))
 
 
 def faceted(problem: Problem, angle: float) -> FacetedBoundary:

@@ -10,6 +10,7 @@ from hpdist.physics.data import Sites
 from hpdist.physics.problem import Problem
 from hpdist.survey.boundary import FacetedBoundary
 from hpdist.survey.motions import motion_fields, refuse_unresisted, unresisted
+from hpdist.survey.pieces import loose_piece
 
 # Each facet's conditions are read at these places, which see any turn about its middle.
 _SPOTS = {2: np.array([[0.8, 0.2], [0.2, 0.8]]), 3: 1 / 6 + np.eye(3) / 2}
@@ -62,7 +63,8 @@ def inspect_boundary(boundary: FacetedBoundary) -> tuple[list[Freedom], list[str
             if not problem.operator.floating:
                 refuse_unresisted(problem, gram, center if pieces.any() else None)
         except InputError as error:
-            raise InputError(". ".join([str(error), *unmatched.values()])) from None
+            apart = [loose_piece(boundary, piece)] if pieces.any() else []
+            raise InputError(". ".join([str(error), *apart, *unmatched.values()])) from None
     return freedoms, [f"warning: {text}" for text in unmatched.values()]
 
 

@@ -49,7 +49,7 @@ def find_creases(boundary: FacetedBoundary) -> Creases:
     kinds[abrupt[~hinges.sharp[abrupt]]] = BORDER
     changes = _changes(boundary, abrupt)
     kinds[abrupt[changes >= 0]] = changes[changes >= 0]
-    kinds[hinges.turns > SHARP_ANGLE] = CONCAVE
+    kinds[hinges.concave] = CONCAVE
     corners = np.flatnonzero(hinges.sharp & (boundary.interfaces[hinges.sides] >= 0).any(axis=1))
     kinds[corners] = np.where(_mirrored(boundary, corners), -1, INTERFACE)
     rows = np.flatnonzero(
@@ -92,7 +92,10 @@ def _radii(boundary: FacetedBoundary) -> Array:
     pairs = np.unique(np.sort(flats[sides], axis=1) @ [len(areas), 1], return_inverse=True)[1]
     common = np.maximum(np.bincount(pairs, hinges.lengths)[pairs], 1e-300)
     steps = np.bincount(flats, areas)[flats[sides]].min(axis=1) / common
-    radii = np.where(bent, steps / np.maximum(np.abs(hinges.turns), 1e-300), np.inf)
+    curvatures = np.where(
+        np.isnan(hinges.curvatures), hinges.turns / np.maximum(steps, 1e-300), hinges.curvatures
+    )
+    radii = np.where(bent, 1 / np.maximum(np.abs(curvatures), 1e-300), np.inf)
     if (rims := held & hinges.sharp).any():
         faces = hinges.patches()
         around = np.repeat(hinges.lengths[hinges.sharp], 2)
@@ -110,7 +113,10 @@ def _changes(boundary: FacetedBoundary, rows: Array) -> Array:
     for facets in hinges.sides[rows].T:
         inward = boundary.facets.centroids[facets] - middles
         step = np.minimum(boundary.domain.tolerance / np.maximum(length(inward), 1e-300), 1.0)
-        foot = boundary.feet(middles + step[:, None] * inward, facets)
+        places = middles + step[:, None] * inward
+        foot = boundary.feet(places, facets)._replace(
+            normals=boundary.sliding_normals(places, facets)
+        )
         sites = Sites(foot.points, foot.normals, np.ones(len(facets)))
         given = problem.prescribe(sites, boundary.conditions[facets])
         held = np.trace(given.projectors, axis1=1, axis2=2)

@@ -26,8 +26,20 @@ def spread_totals(boundary: FacetedBoundary) -> None:
             if not len(rows):
                 raise InputError(unmatched_entry(boundary, index))
             condition.spread = condition.totals.spread(
-                boundary.facets.take(rows), problem.thickness
+                boundary.facets.take(rows), problem.thickness, _mirrors(boundary, index)
             )
+
+
+def _mirrors(boundary: FacetedBoundary, index: int) -> Array:
+    """The normals of the flat faces beside an entry's that are held only along those normals."""
+    conditions, sides = boundary.problem.conditions, boundary.hinges.sides
+    beside = sides[:, ::-1][boundary.conditions[sides] == index]
+    beside = beside[~boundary.facets.bent[beside]]
+    normals = boundary.hinges.normals[beside]
+    sliding = np.array([own.symmetry for own in conditions])[boundary.conditions[beside]]
+    held = np.array([own.held for own in conditions])[boundary.conditions[beside]]
+    sliding |= (held.sum(axis=1) == 1) & (np.abs(normals * held).max(axis=1, initial=0) > 1 - 1e-6)
+    return np.unique(normals[sliding].round(6), axis=0)
 
 
 def summed(points: Array, loads: Array) -> dict[str, Any]:
@@ -60,7 +72,6 @@ def applied_load(boundary: FacetedBoundary, index: int) -> dict[str, Any]:
     given = boundary.prescribe(index, points, facets)
     sites = Sites(points, boundary.facets.normals[facets], np.ones(len(points)))
     loads = given.loads - given.exchange[:, None] * condition.surroundings(sites)
-    loads -= (given.projectors @ loads[..., None])[..., 0]
     weights = np.repeat(length(area_vectors(corners)), d) * problem.thickness / d
     return summed(points, weights[:, None] * loads)
 

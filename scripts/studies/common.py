@@ -1,10 +1,12 @@
 """What the studies share: starting hpdist as a user would, and printing tables."""
 
+import io
 import json
 import os
 import platform
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
@@ -43,6 +45,16 @@ def launcher(ranks: int) -> list[str]:
     if ranks > (psutil.cpu_count(logical=False) or 1):
         flags += ["--oversubscribe", "--bind-to", "none"]
     return ["mpirun", *flags, "-n", str(ranks)]
+
+
+def checkout(commit: str) -> Path:
+    """A folder with hpdist as it was at a commit. It is kept, and with it the compiled kernels."""
+    folder = ROOT / "build" / f"hpdist-{commit}"
+    if not folder.exists():
+        line = ["git", "-C", ROOT, "archive", commit, "hpdist", "cases"]
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(line))) as archive:
+            archive.extractall(folder)
+    return folder
 
 
 def command(*words: Any, ranks: int = 1, **variables: str) -> tuple[float, str]:

@@ -68,7 +68,7 @@ def promise(names: list[str], method: str) -> bool:
             if (
                 method == "cells"
                 and tolerance < _FACETED_TOLERANCE
-                and faceted(case.problem, 0.1).sags.any()
+                and faceted(case.problem, 0.1).facets.bent.any()
             ):
                 cells.append("")
                 continue

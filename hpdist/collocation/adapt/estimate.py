@@ -7,6 +7,7 @@ from hpdist.collocation.adapt.imex import coarse_residuals, imex, per_node
 from hpdist.collocation.adapt.strategy import Strategy
 from hpdist.collocation.nodes.cloud import Cloud
 from hpdist.linalg.ladder import LinearSystem
+from hpdist.method import scale_of
 from hpdist.progress import Stopwatch
 
 
@@ -23,7 +24,7 @@ def estimate(
     coarse = np.zeros(len(cloud.nodes))
     if strategy.aims_at_tolerance:
         coarse = coarse_residuals(problem, cloud, extended, residuals.gradients, splines, watch)
-    scale = team.largest(length(values[cloud.rows])) or 1.0
+    scale = scale_of(team, values[cloud.rows] + problem.datum)
     with watch.phase("correction"):
         # The smooth part of a rough residual, which decides the error, is about 1/√N of it.
         target = 0.1 * team.norm(residuals.rows) / np.sqrt(cloud.total)

@@ -7,7 +7,7 @@ from hpdist.case.settings import Adapt
 from hpdist.collocation.record import History, NodesPass
 from hpdist.collocation.solution import Solution
 from hpdist.limits import ROUND_OFF_REACHED, STALLED, spacing_reached, stalled
-from hpdist.method import Verdict, converged, out_of_passes
+from hpdist.method import Verdict, converged, out_of_passes, scale_of
 
 # Per rank and per criterion, the old nodes at which two passes are compared.
 _WITNESSES = 150
@@ -33,13 +33,13 @@ def calibrate(solution: Solution, previous: Solution | None, history: History) -
     record = history[-1]
     record.raw_estimate, record.underestimate = record.estimated_error, 1.0
     record.decay = _decay(solution)
-    scale = solution.team.largest(length(solution.columns(solution.unknowns)))
+    scale = scale_of(solution.team, solution.columns(solution.unknowns))
     record.at_round_off = bool(record.residual_norm < _ROUND_OFF * scale * np.sqrt(record.nodes))
     if solution.nodes["point"].shape[1] == 2:
-        record.least_error = _RESIDUAL_EFFECT * record.residual_norm / (scale or 1.0)
+        record.least_error = _RESIDUAL_EFFECT * record.residual_norm / scale
     if previous is not None:
         before = history[-2].raw_estimate or history[-2].estimated_error
-        record.change = _change(solution, previous) / (scale or 1.0)
+        record.change = _change(solution, previous) / scale
         record.underestimate = record.change / max(before, record.raw_estimate, 1e-14)
     factor = _caution(history[-2:])
     record.estimated_error *= factor

@@ -1,0 +1,1 @@
+"""Reading STEP files through Open CASCADE, in a process of its own, which may crash."""

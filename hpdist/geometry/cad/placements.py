@@ -1,0 +1,23 @@
+"""The placements of parts that Open CASCADE would not follow."""
+
+import numpy as np
+
+from hpdist.errors import InputError
+from hpdist.geometry.cad.entities import Entities
+
+
+def refuse_unheeded(entities: Entities) -> None:
+    """It takes an operator for a rigid motion, whatever its second axis says."""
+    for number in entities.of_the_body.intersection(
+        entities.named("CARTESIAN_TRANSFORMATION_OPERATOR_3D")
+    ):
+        first, second, _, _, third = entities.arguments(number)[-5:]
+        axes = np.eye(3)
+        for row, word in zip(axes, (first, second, third), strict=True):
+            if word.startswith("#"):
+                row[:] = [float(part) for part in entities.arguments(int(word[1:]))[-3:]]
+        if second.startswith("#") and np.linalg.det(axes) < 0:
+            raise InputError(
+                f"entity #{number} places a part as its mirror image, which cannot be read; "
+                "export the mirrored part as a solid of its own"
+            )

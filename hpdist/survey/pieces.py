@@ -1,0 +1,99 @@
+"""The gaps between the separate pieces of a body."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, format_point, in_space, length
+from hpdist.survey.boundary import FacetedBoundary
+from hpdist.threads import libigl
+
+# The nearest points found are improved by going to and fro so many times, from so many starts.
+_ROUNDS, _STARTS = 30, 16
+
+
+class Gap(NamedTuple):
+    """The least distance from one piece to another."""
+
+    width: float
+    place: Array
+    facets: tuple[int, int]  # on this piece and on the other
+
+    def __str__(self) -> str:
+        return f"{self.width:.3g}, at {format_point(self.place)}"
+
+
+class _Faces:
+    """Some facets, and the nearest points of their true surface."""
+
+    def __init__(self, boundary: FacetedBoundary, rows: Array) -> None:
+        self._boundary, self._rows, self._own = boundary, rows, boundary.facets.take(rows)
+        self._mesh = in_space(self._own.vertices), np.ascontiguousarray(self._own.simplices)
+        self._index = libigl().AABB()
+        self._index.init(*self._mesh)
+        self.points = np.vstack([self._own.vertices, self._own.centroids])
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        _, rows, feet = self._index.squared_distance(*self._mesh, in_space(points))
+        feet, rows = feet.reshape(-1, 3)[:, : points.shape[1]], self._rows[rows]
+        return self._boundary.feet(feet, rows).points, rows
+
+
+def gap_around(boundary: FacetedBoundary, piece: int, others: Array | None = None) -> Gap:
+    """To the facets of `others`, by default of all the other pieces."""
+    outer = boundary.interfaces < 0
+    others = boundary.pieces != piece if others is None else others
+    here, there = (
+        _Faces(boundary, np.flatnonzero(outer & own)) for own in (boundary.pieces == piece, others)
+    )
+    points = np.vstack([here.points, here.nearest(there.points)[0]])
+    points = points[np.argsort(length(there.nearest(points)[0] - points), kind="stable")[:_STARTS]]
+    for _ in range(_ROUNDS):
+        across, theirs = there.nearest(points)
+        points, own = here.nearest(across)
+    best = int(length(across - points).argmin())
+    width = float(length(across - points)[best])
+    width = width if width > boundary.domain.round_off else 0.0
+    return Gap(width, (across + points)[best] / 2, (int(own[best]), int(theirs[best])))
+
+
+def least_gap(boundary: FacetedBoundary) -> Gap:
+    """Between any two pieces. Only those whose boxes come nearer than the best so far are tried."""
+    pieces, corners = boundary.pieces, boundary.facets.corners
+    own = [
+        corners[pieces == piece].reshape(-1, corners.shape[2]) for piece in range(pieces.max() + 1)
+    ]
+    lows, highs = (np.array([f(points, axis=0) for points in own]) for f in (np.min, np.max))
+    apart = length(np.maximum(np.maximum(lows - highs[:, None], lows[:, None] - highs), 0))
+    apart[np.tril_indices(len(own))] = np.inf
+    best = None
+    for piece in np.argsort(apart.min(axis=1), kind="stable")[:-1].tolist():
+        near = np.isfinite(apart[piece]) if best is None else apart[piece] < best.width
+        if near.any():
+            found = gap_around(boundary, piece, near[pieces])
+            best = found if best is None or found.width < best.width else best
+    assert best is not None
+    return best
+
+
+def _called(boundary: FacetedBoundary, rows: Array) -> str:
+    """The solids that some facets bound; nothing unless a file has solids."""
+    domain, parts = boundary.domain, np.unique(boundary.facets.parts[rows])
+    names = [
+        name
+        for primitive, first in zip(domain.primitives, domain.first_parts, strict=False)
+        for name in primitive.solids_with(parts - first)
+    ]
+    return " and ".join(names[:3]) + " and others" * (len(names) > 3)
+
+
+def loose_piece(boundary: FacetedBoundary, piece: int) -> str:
+    """A sentence on what it is, and on how far it is from the rest."""
+    gap = gap_around(boundary, piece)
+    own = _called(boundary, (boundary.pieces == piece) & (boundary.interfaces < 0))
+    other = _called(boundary, np.array(gap.facets[1:])) or "the nearest other piece"
+    start = f"That piece{f' is {own}, which' if own else ''}"
+    if not gap.width:
+        return f"{start} meets {other} only in a line or a point, at {format_point(gap.place)}"
+    weld = "; if they are meant to touch, set `weld` to more than that" * boundary.domain.from_files
+    return f"{start} is parted from {other} by a gap of {gap}{weld}"

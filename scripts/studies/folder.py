@@ -1,0 +1,201 @@
+"""Runs every case of a folder, and prints its outcome, time and memory.
+
+Where the folder has `references.json` or `expected.json`, the table has the difference from them,
+and the study fails unless every expectation is met. docs/verification.md describes both files.
+"""
+
+import argparse
+import json
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from studies.common import ENVIRONMENT, SCRATCH, checkout, launcher, table
+
+# A run gets this many seconds past its time limit to end by itself.
+_GRACE = 60
+
+
+class Outcome(NamedTuple):
+    """Of one `hpdist run`. A run that left no result has an empty summary."""
+
+    status: int
+    seconds: float
+    output: str
+    path: Path
+    summary: dict[str, Any]
+
+    @property
+    def word(self) -> str:
+        return self.summary.get("status") or {2: "refused"}.get(self.status, f"exit {self.status}")
+
+
+class Runner:
+    """Runs cases with one version of hpdist."""
+
+    def __init__(
+        self, ranks: int, limit: float, settings: list[str], release: str | None, results: Path
+    ) -> None:
+        self._ranks, self._limit, self._results = ranks, limit, results
+        self._settings = [f"--set={setting}" for setting in settings]
+        self._environment = ENVIRONMENT | (
+            {"PYTHONPATH": str(checkout(release))} if release else {}
+        )
+        results.mkdir(parents=True, exist_ok=True)
+
+    def hpdist(self, *words: Any, ranks: int = 1) -> tuple[int, str, str]:
+        """The exit status and both outputs."""
+        line = [*launcher(ranks), sys.executable, "-P", "-m", "hpdist", *map(str, words)]
+        pipes: Any = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(line, env=self._environment, **pipes) as process:
+            try:
+                shown = process.communicate(timeout=self._limit + _GRACE)
+            except subprocess.TimeoutExpired:
+                process.terminate()
+                shown = process.communicate()
+        return process.returncode, *shown
+
+    def run(self, case: Path) -> Outcome:
+        path = self._results / f"{case.stem}.h5"
+        path.unlink(missing_ok=True)
+        words = ["run", case, "-o", path, "--time-limit", self._limit, *self._settings]
+        start = time.perf_counter()
+        status, out, err = self.hpdist(*words, ranks=self._ranks)
+        seconds = time.perf_counter() - start
+        summary = json.loads(self.hpdist("info", path, "--json")[1]) if path.exists() else {}
+        path.with_suffix(".log").write_text(out + err)
+        path.with_suffix(".json").write_text(json.dumps(summary | {"seconds": seconds}))
+        return Outcome(status, seconds, out + err, path, summary)
+
+    def sample(self, outcome: Outcome, point: list[float], column: str) -> float:
+        place = ",".join(map(str, point))
+        shown = self.hpdist("sample", outcome.path, "--line", f" {place}", f" {place}", 1)[1]
+        names, values = (line.split(",") for line in shown.splitlines())
+        return float(values[names.index(column)])
+
+
+def from_references(outcome: Outcome, known: dict[str, Any]) -> Iterator[str]:
+    """The differences in volume, and in the first probe's displacement over the largest."""
+    if outcome.summary and "volume" in known:
+        yield f"volume {outcome.summary['volume'] / known['volume'] - 1:+.2%}"
+    if outcome.summary and "displacement" in known:
+        probe = next(iter(outcome.summary["probes"].values()))
+        found = np.array([probe[f"displacement_{axis}"] for axis in "xyz"])
+        yield f"probe {np.linalg.norm(found - known['displacement']) / known['largest']:.2%}"
+
+
+def expectations(
+    runner: Runner, case: Path, outcome: Outcome, wanted: dict[str, Any]
+) -> Iterator[tuple[bool, str]]:
+    """Whether each is met, and what was found."""
+
+    def says(key: str) -> bool:
+        return re.search(wanted[key], outcome.output, re.IGNORECASE) is not None
+
+    def near(name: str, found: float, value: float, slack: float) -> tuple[bool, str]:
+        return abs(found / value - 1) <= slack, f"{name} {found / value - 1:+.3%}"
+
+    if "says" in wanted:
+        yield says("says"), "its message"
+    if outcome.status == 2 and wanted.get("may_refuse"):
+        return
+    if outcome.status:
+        yield False, f"exit {outcome.status}"
+        return
+    if "or_says" in wanted and says("or_says"):
+        yield True, "its warning"
+        return
+    summary = outcome.summary
+    if "probe" in wanted:
+        place = wanted["probe"], wanted["column"]
+        value = wanted.get("value")
+        if value is None:
+            value = runner.sample(runner.run(case.with_stem(wanted["same_as"])), *place)
+        yield near(place[1], runner.sample(outcome, *place), value, wanted.get("slack", 0.02))
+    if "peak" in wanted:
+        found = summary["peak_stress"]["von_mises"]
+        yield near("peak", found, wanted["peak"], wanted.get("peak_slack", 0.05))
+    if "volume" in wanted:
+        yield near("volume", summary["volume"], wanted["volume"], 0.005)
+    if "summary" in wanted:
+        found = summary
+        for key in wanted["summary"]:
+            found = found[key]
+        yield near(wanted["summary"][0], found, wanted["magnitude"], 0.01)
+    if "passes" in wanted:
+        yield len(summary["passes"]) <= wanted["passes"], "passes"
+    if "singularities" in wanted:
+        count = len(summary["singularities"])
+        yield count == wanted["singularities"], f"{count} singularities"
+
+
+def _figures(outcome: Outcome) -> list[str]:
+    if not outcome.summary:
+        return [""] * 6
+    passes, peak = outcome.summary["passes"], outcome.summary.get("peak_stress") or {}
+    size, error = peak.get("von_mises", peak.get("gradient")), peak.get("estimated_error")
+    return [
+        f"{passes[-1]['peak_memory']['sum'] / 1e9:.1f}",
+        str(len(passes)),
+        f"{passes[-1]['unknowns']:,}",
+        f"{passes[-1]['estimated_error']:.1e}",
+        "" if size is None else f"{size:.4g}" + (f" ± {error:.0%}" if error is not None else ""),
+        f"{outcome.path.stat().st_size / 1e6:.1f}",
+    ]
+
+
+def study(folder: Path, names: list[str], runner: Runner) -> bool:
+    """Print the table; returns whether all expectations are met."""
+    references, expected = (
+        json.loads(path.read_text("utf-8")) if path.exists() else {}
+        for path in (folder / "references.json", folder / "expected.json")
+    )
+    failed = []
+
+    def row(case: Path) -> list[str]:
+        outcome = runner.run(case)
+        notes = list(from_references(outcome, references.get(case.stem, {})))
+        if case.stem in expected:
+            for met, words in expectations(runner, case, outcome, expected[case.stem]):
+                notes.append(words if met else f"NOT MET: {words}")
+                failed.extend([case.stem] * (not met))
+        seconds = f"{outcome.seconds:.1f}"
+        return [case.stem, outcome.word, seconds, *_figures(outcome), ", ".join(notes)]
+
+    cases = [case for case in sorted(folder.glob("*.toml")) if case.stem in names or not names]
+    header = ["case", "outcome", "s", "GB", "passes", "unknowns", "estimate", "peak", "MB"]
+    table(f"{len(cases)} cases of {folder}", [*header, "difference"], map(row, cases))
+    if failed:
+        print(f"\nNot as expected: {', '.join(dict.fromkeys(failed))}.")
+    return not failed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/study", description=__doc__)
+    parser.add_argument("study", choices=["folder"])
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("names", nargs="*", help="some of its cases")
+    parser.add_argument("-n", "--ranks", type=int, default=2)
+    parser.add_argument("--time-limit", type=float, default=120, help="seconds for each case")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--release", metavar="COMMIT", help="run that commit of hpdist")
+    parser.add_argument("--keep", type=Path, default=SCRATCH, help="a folder for results and logs")
+    given = parser.parse_intermixed_args()
+    if not any(given.folder.glob("*.toml")):
+        parser.error(f"{given.folder}: is not a folder with .toml cases in it")
+    for name in given.names:
+        if not (given.folder / f"{name}.toml").exists():
+            parser.error(f"{given.folder}: has no case {name}.toml")
+    runner = Runner(given.ranks, given.time_limit, given.set, given.release, given.keep)
+    runner.hpdist("check", "lug")  # compiles the kernels
+    sys.exit(not study(given.folder, given.names, runner))
+
+
+if __name__ == "__main__":
+    main()
