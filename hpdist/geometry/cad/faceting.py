@@ -10,6 +10,7 @@ from hpdist.geometry.cad.holes import filling, open_edges
 from hpdist.geometry.cad.joining import Joined
 from hpdist.geometry.cad.kernel import bounds, compound, explore, measure, occ, sense
 from hpdist.geometry.cad.records import Mesh
+from hpdist.geometry.cad.refilling import refilled
 from hpdist.geometry.cad.triangles import Numbering, sheet_of
 from hpdist.geometry.curved import mean_heights
 from hpdist.geometry.facets import area_vectors, centroids
@@ -54,7 +55,7 @@ class Faceter:
         tried = []
         for share, algorithm in _ATTEMPTS:
             self._triangulate(share * angle, algorithm)
-            mesh, faults = self._closed(self._collected())
+            mesh, faults = self._closed(self._collected(share * angle))
             faults += [*self._unlike_areas(mesh, angle), *self._unlike_volumes(mesh)]
             tried.append((sum(fault.share + fault.fatal for fault in faults), faults, mesh))
             if all(fault.share <= _NEGLIGIBLE_AREA for fault in faults):
@@ -79,9 +80,11 @@ class Faceter:
         occ.BRepTools.Clean_s(self._whole)
         occ.BRepMesh_IncrementalMesh(self._whole, wanted)
 
-    def _collected(self) -> Mesh:
+    def _collected(self, angle: float) -> Mesh:
         numbering = Numbering()
-        sheets = [sheet_of(face, numbering) for face in self._joined.faces.shapes]
+        faces = self._joined.faces.shapes
+        made = [sheet_of(face, numbering) for face in faces]
+        sheets = [own or refilled(face, numbering, angle) for own, face in zip(made, faces, strict=True)]
         vertices = np.zeros((numbering.count, 3))
         for sheet in sheets:
             vertices[sheet.numbers] = sheet.points

@@ -83,6 +83,11 @@ def cast(shape: Any, kind: str) -> Any:
     return (getattr(occ.TopoDS, f"{name}_s", None) or getattr(occ.TopoDS, name))(shape)
 
 
+def forward(face: Any) -> Any:
+    """The face with its surface's own normal."""
+    return cast(face.Oriented(occ.TopAbs_Orientation.TopAbs_FORWARD), "face")
+
+
 def kind_of(shape: Any) -> str:
     """`compound`, `solid`, `shell` and so on."""
     return str(shape.ShapeType().name.removeprefix("TopAbs_").lower())

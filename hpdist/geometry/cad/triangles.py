@@ -1,11 +1,15 @@
 """Open CASCADE's triangles as arrays, joined by the edges that their faces share."""
 
+import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array, dot, unit
-from hpdist.geometry.cad.kernel import Index, explore, occ, sense, surface_kind
+from hpdist.geometry.cad.holes import open_edges
+from hpdist.geometry.cad.kernel import Index, explore, forward, occ, sense, surface_kind
 
 # A corner whose normal is this far from both others' is a tip, such as a cone's, which has none.
 _TIP = np.cos(np.radians(50.0))
@@ -20,6 +24,14 @@ class Sheet(NamedTuple):
     numbers: Array  # (N,) of the points among all faces'
 
 
+class Line(NamedTuple):
+    """The points of an edge, from its first vertex to its last."""
+
+    parameters: list[float]
+    points: Array
+    numbers: list[int]
+
+
 class Numbering:
     """Gives a point of an edge or a vertex one number, whichever face it is seen from."""
 
@@ -27,6 +39,7 @@ class Numbering:
         self.count = 0
         self._shapes = Index()
         self._firsts: dict[tuple[int, int], int] = {}
+        self._lines: dict[int, Callable[[], Line]] = {}
 
     def fresh(self, count: int) -> Array:
         """Numbers that nothing else has."""
@@ -39,44 +52,59 @@ class Numbering:
             self._firsts[key], self.count = self.count, self.count + count
         return list(range(self._firsts[key], self._firsts[key] + count))
 
-    def along(self, edge: Any, count: int) -> list[int]:
-        """For `count` points from its first vertex to its last."""
+    def along(self, edge: Any, points: Array, parameters: Callable[[], list[float]]) -> list[int]:
+        """The numbers of an edge's points. Few ever need their `parameters`."""
         first, last = self._of(occ.TopExp.FirstVertex_s(edge), 1), occ.TopExp.LastVertex_s(edge)
         if occ.BRep_Tool.Degenerated_s(edge):
-            return first * count
-        return first + self._of(edge, count - 2) + self._of(last, 1)
+            numbers = first * len(points)
+        else:
+            numbers = first + self._of(edge, len(points) - 2) + self._of(last, 1)
+        self._lines[self._shapes.add(edge)] = lambda: Line(parameters(), points, numbers)
+        return numbers
+
+    def line(self, edge: Any) -> Line | None:
+        """What some face has made of an edge."""
+        made = self._lines.get(self._shapes.add(edge))
+        return None if made is None else made()
 
 
-def sheet_of(face: Any, numbering: Numbering) -> Sheet:
-    """Empty if the face has no triangles."""
+def sheet_of(face: Any, numbering: Numbering) -> Sheet | None:
+    """None unless its triangles end exactly at its edges."""
     place = occ.TopLoc_Location()
     mesh = occ.BRep_Tool.Triangulation_s(face, place)
     if mesh is None or not mesh.NbTriangles():
-        none = np.empty((0, 3), np.int64)
-        return Sheet(np.empty((0, 3)), none, np.empty((0, 3, 3)), none[:, 0])
-    nodes = range(1, mesh.NbNodes() + 1)
-    points = np.array([mesh.Node(i).Coord() for i in nodes])
-    triangles = np.array([mesh.Triangle(i).Get() for i in range(1, mesh.NbTriangles() + 1)]) - 1
-    numbers = numbering.fresh(len(points))
-    for edge in filter(sense, explore(face, "edge")):
-        polygon = occ.BRep_Tool.PolygonOnTriangulation_s(edge, mesh, place)
-        if polygon is not None:
-            own = [polygon.Node(i) - 1 for i in range(1, polygon.NbNodes() + 1)]
-            numbers[own] = numbering.along(edge, len(own))
-    normals = _normals(face, mesh)[triangles]
+        return None
     move = place.Transformation()
     matrix = np.array([[move.Value(i, j) for j in range(1, 5)] for i in range(1, 4)])
-    # In a mirror image the solid's inside stays inside only if the winding is reversed.
-    order = slice(None, None, 1 if np.linalg.det(matrix[:, :3]) > 0 else -1)
-    normals = unit(_without_tips(normals).reshape(-1, 3) @ matrix[:, :3].T).reshape(-1, 3, 3)
+    points = np.array([mesh.Node(i).Coord() for i in range(1, mesh.NbNodes() + 1)])
     points = points @ matrix[:, :3].T + matrix[:, 3]
+    triangles = np.array([mesh.Triangle(i).Get() for i in range(1, mesh.NbTriangles() + 1)]) - 1
+    numbers, rim = numbering.fresh(len(points)), []
+    for edge in filter(sense, explore(forward(face), "edge")):
+        polygon = occ.BRep_Tool.PolygonOnTriangulation_s(edge, mesh, place)
+        if polygon is None:
+            return None
+        own = [polygon.Node(i) - 1 for i in range(1, polygon.NbNodes() + 1)]
+        numbers[own] = ring = numbering.along(edge, points[own], partial(_parameters, polygon))
+        # A fan from a spare point closes the rim, and sound triangles then leave nothing open.
+        rim += [(b, a, -1) for a, b in itertools.pairwise(ring[:: sense(edge)])]
+    closed = np.vstack([numbers[triangles], np.array(rim, np.int64).reshape(-1, 3)]) + 1
+    if len(open_edges(closed)):
+        return None
+    normals = _without_tips(_normals(face, mesh)[triangles])
+    normals = unit(normals.reshape(-1, 3) @ matrix[:, :3].T).reshape(-1, 3, 3)
+    # In a mirror image the solid's inside stays inside only if the winding is reversed.
+    order = slice(None, None, -1 if move.IsNegative() else 1)
     return Sheet(points, triangles[:, order], normals[:, order], numbers)
+
+
+def _parameters(polygon: Any) -> list[float]:
+    return [polygon.Parameter(i) for i in range(1, polygon.NbNodes() + 1)]
 
 
 def _normals(face: Any, mesh: Any) -> Array:
     """(N, 3) before the face is put in its place."""
-    home = face.Located(occ.TopLoc_Location()).Oriented(occ.TopAbs_Orientation.TopAbs_FORWARD)
-    home = next(explore(home, "face"))
+    home = forward(face.Located(occ.TopLoc_Location()))
     if surface_kind(home) == "plane":
         plane = occ.BRepAdaptor_Surface(home, False).Plane()
         normal = np.array(plane.Axis().Direction().Coord()) * (1 if plane.Direct() else -1)
