@@ -1,24 +1,50 @@
 """A summary's answers in words, for the closing lines and the report."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from hpdist.arrays import format_point
 
-# The summary's keys. A result of format 1 has none of them.
-KEYS = (
-    "volume",
-    "mass",
-    "pieces",
-    "reactions",
-    "imbalance",
-    "peak_stress",
-    "singularities",
-    "unbounded_probes",
-)
+
+class Peak(TypedDict, total=False):
+    """A solid has `von_mises`, and a scalar `gradient`."""
+
+    von_mises: float
+    gradient: float
+    point: list[float]
+    estimated_error: float | None
+
+
+class Singularity(TypedDict):
+    """A line on which the stress has no bound."""
+
+    point: list[float]
+    cause: str
+
+
+class Answers(TypedDict, total=False):
+    """What a pass adds to the summary. A result of format 1 has none of it."""
+
+    volume: float
+    mass: float | None
+    pieces: int
+    reactions: dict[str, dict[str, Any]]
+    imbalance: dict[str, Any]
+    peak_stress: Peak | None
+    singularities: list[Singularity]
+    unbounded_probes: dict[str, str]
+
+
+KEYS = tuple(Answers.__annotations__)
 _MOST_SINGULARITIES = 8
+
+
+def peak_of(components: int, size: float, point: list[float], error: float | None) -> Peak:
+    """Under the name that suits the equation."""
+    named = Peak(von_mises=size) if components > 1 else Peak(gradient=size)
+    return named | Peak(point=point, estimated_error=error)
 
 
 def resultant_in_words(resultant: dict[str, Any], size: float = 0.0) -> str:

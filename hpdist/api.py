@@ -47,8 +47,10 @@ def solve(
     """
     Attendance.note(comm)
     # These start PETSc.
+    from hpdist.run.choice import second_choice
     from hpdist.run.journal import Journal
     from hpdist.run.loop import Loop
+    from hpdist.run.retry import by_collocation
     from hpdist.run.warmup import compile_kernels
 
     if comm is None:
@@ -69,7 +71,9 @@ def solve(
         observer.note("this h5py has no MPI support, so the ranks write the result in turn")
     with _one_blas_thread(), case.naming_file():
         verdict = Loop(team, case, journal, observer, stop).run()
-    result = journal.close(verdict)
+        result = journal.close(verdict)
+        if verdict.status == "stopped" and second_choice(case, journal.history):
+            result = by_collocation(team, case, journal, observer, stop) or result
     if verdict.status == SolverError.status:
         raise SolverError(verdict.message)
     observer.ended(result.summary)

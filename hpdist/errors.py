@@ -28,6 +28,10 @@ class LimitReached(HpdistError):
     status = "stopped"
 
 
+class Stalled(LimitReached):
+    """The next pass would be the same as the last."""
+
+
 class Interrupted(HpdistError):
     """A signal or the clock ended the run."""
 

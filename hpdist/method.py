@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from hpdist.answers import Answers
 from hpdist.arrays import Array, length
 from hpdist.case.case import Case
 from hpdist.case.settings import MAX_ORDER, Adapt
@@ -99,7 +100,7 @@ class Solution(ABC):
     team: Team
     unknowns: list[str]  # the fields that were solved for
     fields: dict[str, Array]  # those and the derived ones, at `points`
-    answers: dict[str, Any]  # the volume, the reactions and so on, as the summary holds them
+    answers: Answers
 
     @property
     @abstractmethod
@@ -205,7 +206,8 @@ def solution_class(name: str) -> type[Solution]:
     """The kind of solution that a method leaves."""
     if name not in METHODS:
         raise ValueError(f"its method '{name}' is unknown")
-    return import_module(f"hpdist.{name}.solution").Solution  # type: ignore[no-any-return]
+    home = "cells.fields" if name == "cells" else name
+    return import_module(f"hpdist.{home}.solution").Solution  # type: ignore[no-any-return]
 
 
 def converged(estimate: float, tolerance: float, remark: str = "") -> Verdict:

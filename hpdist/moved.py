@@ -6,7 +6,19 @@ import sys
 from types import ModuleType
 from typing import Any
 
+_ROOMS_OF_CELLS = {
+    "cutting": "body soup trapezoids cell cuts gaps frames replay grading",
+    "space": "polynomials quadrature basis faces layout",
+    "solve": "element patches local system floating reactions temperatures",
+    "fields": "solution table locate samples skin stresses",
+    "adapt": "estimate marks refine verdict budget seeding",
+}
 _MOVES = {
+    **{
+        f"hpdist.cells.{name}": f"hpdist.cells.{room}.{name}"
+        for room, names in _ROOMS_OF_CELLS.items()
+        for name in names.split()
+    },
     "hpdist.adapt": "hpdist.collocation.adapt",
     "hpdist.nodes": "hpdist.collocation.nodes",
     "hpdist.rbffd.kdtree": "hpdist.spatial.kdtree",

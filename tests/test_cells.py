@@ -13,8 +13,8 @@ from support import run_case, script, summary, write_case
 
 import hpdist
 from hpdist import Adapt, Ball, Boundary, Box, Case, Discretization, Elasticity, Poisson, Polygon
-from hpdist.cells.body import Body
-from hpdist.cells.seeding import whole_body
+from hpdist.cells.adapt.seeding import whole_body
+from hpdist.cells.cutting.body import Body
 
 CELLS = Discretization(method="cells")
 

@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from hpdist.arrays import Array
 from hpdist.case.case import Case
 from hpdist.case.settings import Adapt, Discretization
-from hpdist.cells.body import Body
-from hpdist.cells.budget import Budget
-from hpdist.cells.cell import Cell, Ruler
-from hpdist.cells.cuts import opened
-from hpdist.cells.layout import FULL, Layout, balanced, cell_cost
+from hpdist.cells.adapt.budget import Budget
+from hpdist.cells.adapt.refine import Refiner, excesses
+from hpdist.cells.adapt.seeding import Seeding
+from hpdist.cells.adapt.verdict import judge, why_stalled
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cell import Cell, Ruler
+from hpdist.cells.cutting.cuts import opened
+from hpdist.cells.cutting.replay import replay
+from hpdist.cells.fields.earlier import EARLIER, Earlier
+from hpdist.cells.fields.solution import Solution
 from hpdist.cells.passes import CellsPass, Setting, solve_pass
-from hpdist.cells.refine import Refiner, excesses
-from hpdist.cells.replay import replay
-from hpdist.cells.seeding import Seeding
-from hpdist.cells.solution import Solution
-from hpdist.cells.system import Strategy, factoring_cost
-from hpdist.cells.temperatures import Temperatures
-from hpdist.cells.verdict import judge
-from hpdist.errors import LimitReached
+from hpdist.cells.solve.contrast import next_contrast, softening
+from hpdist.cells.solve.system import Strategy, factoring_cost
+from hpdist.cells.solve.temperatures import Temperatures
+from hpdist.cells.space.layout import FULL, Layout, balanced, cell_cost
+from hpdist.errors import LimitReached, Stalled
 from hpdist.geometry.box import Box
 from hpdist.geometry.extrusion import Cylinder
 from hpdist.linalg.symmetric import Goal
@@ -39,6 +40,10 @@ _HIGHEST_ORDER = {2: 10, 3: 6}
 _FEW_CELLS = 200
 # Facets are made finer once they account for this share of the tolerance, to leave a third of it.
 _FACETING = 0.25
+# Their error is corrected from this share on.
+_CORRECTED = 0.1
+# Each pass asks at least this gain of the cell that errs most.
+_LEAST_STEP = 2.0
 # The linear solver's relative residual is at most this share of the tolerance, and at most this.
 _RESIDUAL, _LOOSEST = 1e-3, 1e-5
 # Where that is not enough it is a tenth as much, within these bounds.
@@ -64,14 +69,9 @@ class Cells(Method[Solution, CellsPass]):
         usual = range(2, int(highest) + 1)
         self.orders = np.unique(self.settings.orders or usual)
         with team.agreeing():
+            wanted = self.settings.tolerance, self.settings.stress_tolerance, problem.dimension
             self.body = Body(
-                problem,
-                facet_angle(
-                    self.settings.tolerance,
-                    self.settings.stress_tolerance,
-                    problem.dimension,
-                    not problem.selections,
-                ),
+                problem, facet_angle(*wanted, not problem.selections), facet_angle(*wanted)
             )
             self._freedoms, self._warnings = inspect_boundary(self.body.boundary)
             stresses = problem.components > 1 or self.settings.stress_tolerance is not None
@@ -85,7 +85,7 @@ class Cells(Method[Solution, CellsPass]):
         self._tolerance = min(self.settings.tolerance, self.settings.stress_tolerance or 1.0)
         self._finest = max(self.settings.min_spacing or 0.0, 20 * self.body.precision)
         self._layout: Layout | None = None
-        self._resolved = True
+        self._resolved, self._correct = True, False
 
     def _first_order(self, cells: int) -> int:
         """Below 4, the order that gauges the error is too stiff in bending. 5 spares a pass."""
@@ -98,12 +98,15 @@ class Cells(Method[Solution, CellsPass]):
     def prepare(
         self, previous: Solution | None, history: list[CellsPass], watch: Stopwatch
     ) -> Preview:
+        while self._warnings:
+            watch.observer.note(self._warnings.pop(0))
         if previous is None:
-            for warning in self._warnings:
-                watch.observer.note(warning)
             layout = self._first(watch)
         else:
-            self._resolved = history[-1].resolved
+            last = history[-1]
+            self._resolved = last.resolved
+            self._correct = last.corrected or last.faceting_error > _CORRECTED * self._tolerance
+            self._correct |= self.settings.stress_tolerance is not None
             layout = self._next(previous, history[-1], watch)
         self._layout, team, c = layout, self.team, self.case.problem.components
         cost = team.sum(float(sum(cell_cost(cell, c) for cell in layout.cells)))
@@ -136,44 +139,60 @@ class Cells(Method[Solution, CellsPass]):
         return layout
 
     def _next(self, previous: Solution, last: CellsPass, watch: Stopwatch) -> Layout:
-        """As much refinement as the limits leave room for."""
+        """As much refinement as the limits leave room for, and never the same pass again."""
+        team, facets = self.team, len(self.body.normals)
         with watch.phase("nodes"):
-            cells, marks = self._taken_over(previous, last)
-        refiner = Refiner(self.body, self.orders, self._finest)
+            cells, rows = self._taken_over(previous, last)
+        marks, refiner = (
+            previous.table.rows["mark"][rows],
+            Refiner(self.body, self.orders, self._finest),
+        )
         with watch.phase("adapt"):
             shortfall = last.shortfall(self.settings) if last.resolved else 1.0
-            factors = excesses(self.team, marks, self.settings, self.body.dimension, shortfall)
+            factors = excesses(team, marks, self.settings, self.body.dimension, shortfall)
+        # Other facets, another stiffness or a correction make a new pass of the same cells. But one
+        # that is to check a pass which met the tolerance must be finer.
+        renewed = (
+            facets != len(self.body.normals) or (last.softening_error or 0.0) > self._tolerance
+        )
+        renewed = shortfall > 1 and (
+            renewed or (self._correct and last.faceting_error > self._tolerance / 2)
+        )
+        if not renewed and (most := team.largest(factors)) < _LEAST_STEP:
+            factors = _LEAST_STEP * (factors / most if most else np.ones_like(factors))
 
         def refine(index: int) -> list[Cell]:
-            return refiner.refined(cells[index], marks[index], factors[index])
+            pieces = refiner.refined(cells[index], marks[index], factors[index])
+            earlier = Earlier.of(previous, rows[index], self.case.problem.datum)
+            for piece in pieces:
+                EARLIER.keep(piece, earlier)
+            return pieces
 
         while True:
             with watch.phase("nodes"):
-                refined = polled(self.team, watch, len(cells), refine)
+                refined = polled(team, watch, len(cells), refine)
+            if not renewed and not team.any(refined != [[cell] for cell in cells]):
+                raise Stalled(why_stalled(last, self.settings))
             layout = self._laid_out([cell for own in refined for cell in own], watch)
             try:
                 self.budget.check(layout)
                 return layout
             except LimitReached:
-                most = self.team.largest(factors)
+                most = team.largest(factors)
                 if most < 1.5 or self.budget.nearly_spent(layout, last):
                     raise
                 factors /= max(most**0.3, 1.5)
 
-    def _taken_over(self, previous: Solution, last: CellsPass) -> tuple[list[Cell], Array]:
-        """The last pass's cells and their marks; made again after a resume, or on finer facets."""
-        rows, allowed = previous.table.rows, _FACETING * self._tolerance
-        angle = min(previous.angle, self.body.boundary.angle)
-        if last.faceting_error > allowed:
-            power = 1 / 3 if self.body.boundary.level else 1 / 2
-            angle = min(angle, previous.angle * (allowed / 3 / last.faceting_error) ** power)
+    def _taken_over(self, previous: Solution, last: CellsPass) -> tuple[list[Cell], list[int]]:
+        """The last pass's cells and their rows; made again after a resume, or on finer facets."""
+        rows, angle = previous.table.rows, self._next_angle(previous.angle, last)
         cells = list(previous.cells)
         previous.cells.clear()
         if self.team.any(len(cells)) and angle == self.body.boundary.angle:
-            return cells, rows["mark"]
+            return cells, list(range(len(cells)))
         with self.team.agreeing():
             if angle != self.body.boundary.angle:
-                self.body = Body(self.case.problem, angle)
+                self.body = Body(self.case.problem, angle, self.body.boundary.borders)
         d, entries = self.body.dimension, [previous.table.entry(i) for i in range(len(rows))]
         found = []
         for cell, row in replay(self.body, [e.path for e in entries], [e.order for e in entries]):
@@ -181,7 +200,16 @@ class Cells(Method[Solution, CellsPass]):
                 entries[row].frame.axes.copy(), rows["zeros"][row, :d], rows["units"][row, :d]
             )
             found += [(piece, row) for piece in opened(self.body, cell.ruled(ruler))]
-        return [cell for cell, _ in found], rows["mark"][[row for _, row in found]]
+        return [cell for cell, _ in found], [row for _, row in found]
+
+    def _next_angle(self, angle: float, last: CellsPass) -> float:
+        """Finer, if the facets' error is large and no correction will remove it."""
+        allowed, error = _FACETING * self._tolerance, last.faceting_error
+        if not self.body.boundary.level:
+            angle *= np.sqrt(allowed / 3 / error) if error > allowed else 1.0
+        elif last.corrected and error > max(allowed, last.estimated_error / 2):
+            angle *= max((allowed / 3 / error) ** (1 / 3), 0.5)
+        return float(min(angle, self.body.boundary.angle))
 
     def solve(
         self, previous: Solution | None, history: list[CellsPass], watch: Stopwatch
@@ -194,9 +222,13 @@ class Cells(Method[Solution, CellsPass]):
             _iterations(history) > factoring_cost(layout),
             self.budget.can_factor(layout),
         )
+        last = history[-1] if history else None
+        contrast = next_contrast(last, self._tolerance)
+        self.body.softening = softening(self.body, contrast)
         with watch.phase("transfer"):
             self._temperatures.give(layout.cells, self.body.dimension)
-        solution, record = solve_pass(Setting(self.case, strategy, self._freedoms), layout, watch)
+        setting = Setting(self.case, strategy, self._freedoms, last, contrast, self._correct)
+        solution, record = solve_pass(setting, layout, watch)
         record.resolved, record.at_finest = self._resolved, record.min_spacing < 2 * self._finest
         return solution, record
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.cells import polynomials
-from hpdist.cells.body import Body
-from hpdist.cells.cell import Cell
-from hpdist.cells.element import Element
-from hpdist.cells.layout import Layout
-from hpdist.cells.local import Local
-from hpdist.cells.marks import Estimate
-from hpdist.cells.samples import samples_of
-from hpdist.cells.solution import Solution
-from hpdist.cells.table import CELL, Table
+from hpdist.cells.adapt.marks import Estimate
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cell import Cell
+from hpdist.cells.fields.samples import samples_of
+from hpdist.cells.fields.solution import Solution
+from hpdist.cells.fields.table import CELL, Table
+from hpdist.cells.solve.element import Element
+from hpdist.cells.solve.local import Local
+from hpdist.cells.space import polynomials
+from hpdist.cells.space.layout import Layout
 from hpdist.physics.elasticity import completed_fields
 
 
@@ -70,6 +70,8 @@ def derived_coefficients(body: Body, cell: Cell, element: Element, gradient: Arr
     def columns(points: Array, gradients: Array) -> Array:
         return np.column_stack(list(operator.linear_fields(points, gradients).values()))
 
+    if element.components > 1:  # a scalar's fields are its gradient, which has no modulus in it
+        padded *= element.softening
     if element.multipliers is None:
         return basis.legendre @ columns(basis.centroid[None], padded)
     fit = element.fit(body, cell, lambda x: columns(x, np.tensordot(basis.at(x), padded, 1)))
@@ -83,7 +85,9 @@ def _coefficients(
     legendre = element.basis.legendre
     derived = derived_coefficients(body, cell, element, local.gradient)
     if element.swelling is not None and cell.dimension == 2 and names[-1] == "stress_zz":
-        derived[:, -1] += legendre[:, : len(element.swelling)] @ element.swelling[:, 1]
+        derived[:, -1] += (
+            legendre[:, : len(element.swelling)] @ element.swelling[:, 1] * element.softening
+        )
     values = legendre @ local.values
     values[0] += body.problem.datum
     return np.hstack([values, derived])

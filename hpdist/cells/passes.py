@@ -1,48 +1,36 @@
 """One pass on given cells: integrate, eliminate, solve, estimate and measure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hpdist.answers import Answers
 from hpdist.case.case import Case
-from hpdist.case.settings import Adapt
-from hpdist.cells.element import element_of
-from hpdist.cells.estimate import read_cell
-from hpdist.cells.floating import Floating
-from hpdist.cells.layout import FULL, LOWER, Layout, cell_cost
-from hpdist.cells.local import Form
-from hpdist.cells.marks import Estimate, combine
+from hpdist.cells.adapt.books import audit
+from hpdist.cells.adapt.correction import corrected, corrections
+from hpdist.cells.adapt.estimate import Reading, read_cell
+from hpdist.cells.adapt.marks import Estimate, combine
+from hpdist.cells.adapt.record import CellsPass
+from hpdist.cells.fields.solution import Solution
+from hpdist.cells.fields.stresses import examine
 from hpdist.cells.output import as_solution, derived_coefficients
-from hpdist.cells.reactions import imbalance, mass, reactions
-from hpdist.cells.solution import Solution
-from hpdist.cells.stresses import examine
-from hpdist.cells.system import Effort, Strategy, System
-from hpdist.method import Pass, load_figures, measure_errors
+from hpdist.cells.solve.contrast import softening_error
+from hpdist.cells.solve.element import Element, element_of
+from hpdist.cells.solve.floating import Floating
+from hpdist.cells.solve.local import Local
+from hpdist.cells.solve.operator import Operator
+from hpdist.cells.solve.reactions import imbalance, mass, reactions
+from hpdist.cells.solve.system import Effort, Strategy
+from hpdist.cells.space.layout import FULL, Layout, cell_cost
+from hpdist.method import load_figures, measure_errors
 from hpdist.parallel.polling import polled
 from hpdist.progress import Stopwatch
 from hpdist.survey.checks import Freedom
 
 Item = TypeVar("Item")
-
-
-@dataclass(kw_only=True)
-class CellsPass(Pass):
-    """What cells add to the record of a pass."""
-
-    estimated_error_at_edges: float
-    faceting_error: float
-    stress_error: float | None = None
-    resolved: bool = True
-    at_finest: bool = False
-
-    def shortfall(self, settings: Adapt) -> float:
-        """The larger of its two errors, each over its tolerance."""
-        if settings.stress_tolerance is None:
-            return super().shortfall(settings)
-        stress = np.inf if self.stress_error is None else self.stress_error
-        return max(super().shortfall(settings), stress / settings.stress_tolerance)
+# A cell whose books do not balance is refined as if its error were this many times the tolerance.
+_AT_FAULT = 2.0
 
 
 def each_cell(layout: Layout, watch: Stopwatch, work: Callable[[int], Item]) -> list[Item]:
@@ -56,69 +44,111 @@ class Setting(NamedTuple):
     case: Case
     strategy: Strategy
     freedoms: list[Freedom]
+    last: CellsPass | None = None
+    contrast: float = np.inf  # that the body's `softening` keeps to
+    correct: bool = False  # whether the facets' error is worth correcting
 
 
 def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solution, CellsPass]:
     """Collective."""
-    case, team, body = setting.case, layout.team, layout.body
+    case, team, body, cells = setting.case, layout.team, layout.body, layout.cells
     with watch.phase("weights"):
-        elements = each_cell(layout, watch, lambda i: element_of(body, layout.cells[i]))
-        floats = any(freedom.modes.size for freedom in setting.freedoms)
-        floating = Floating(layout, elements, setting.freedoms) if floats else None
-        system = System(layout, watch)
-
-    def eliminated(index: int) -> Form:
-        form = Form(
-            elements[index], layout.links[index], floating.extras[index] if floating else None
-        )
-        for level in (FULL, LOWER):
-            system.add(index, level, *form.eliminate(level))
-        return form
-
-    with system:
-        with watch.phase("weights"):
-            forms = each_cell(layout, watch, eliminated)
-            system.finish()
-        on_faces, effort = system.solve(setting.strategy)
+        elements = each_cell(layout, watch, lambda i: element_of(body, cells[i]))
+        if setting.correct:
+            patches = each_cell(layout, watch, lambda i: corrections(body, cells[i], elements[i]))
+            elements = corrected(layout, elements, patches)
+    full, lower, effort, answers = _equilibrium(setting, layout, elements, watch)
     with watch.phase("estimate"):
-        full, lower = (
-            [form.recover(level, own) for form, own in zip(forms, on_faces[level], strict=True)]
-            for level in (FULL, LOWER)
-        )
-        answers: dict[str, Any] = {"volume": body.boundary.volume, "mass": mass(layout, elements)}
-        answers["pieces"] = len(setting.freedoms)
-        answers["reactions"] = reactions(layout, elements, forms, full)
-        forms.clear()
-        if floating is not None:
-            full, lower = floating.centred(full), floating.centred(lower)
-            answers["imbalance"] = imbalance(layout, elements, floating.extras)
         readings = each_cell(
             layout,
             watch,
-            lambda i: read_cell(
-                body, layout.cells[i], elements[i], full[i], lower[i], case.probe_points
-            ),
+            lambda i: read_cell(body, cells[i], elements[i], full[i], lower[i], case.probe_points),
         )
         estimate = combine(layout, elements, full, readings)
+        record = _record(case, layout, estimate, effort)
+        record.corrected = setting.correct
+        _check(record, setting, estimate)
+        _enter_softening(record, setting, layout, readings)
+        record.doubt, faulty = audit(layout, elements)
+        estimate.marks["local"][faulty] += _AT_FAULT * case.adapt.tolerance
         with team.agreeing():
             solution = as_solution(layout, elements, full, estimate)
         changes = each_cell(
             layout,
             watch,
-            lambda i: derived_coefficients(body, layout.cells[i], elements[i], readings[i].change),
+            lambda i: derived_coefficients(body, cells[i], elements[i], readings[i].change),
         )
-        stresses = examine(case, layout, solution, changes)
+        stresses = examine(case, layout, solution, changes, [own.facets_left for own in readings])
         solution.answers.update(answers | stresses.answers)
-        record = _record(case, layout, estimate, effort)
         if case.adapt.stress_tolerance:
             solution.table.rows["mark"]["stress"] = stresses.errors
             record.stress_error = stresses.error + estimate.faceting
-        counted = np.ones(len(solution.points), bool)
-        if estimate.at_edges > max(case.adapt.tolerance, estimate.total) and readings:
-            counted = ~np.concatenate([reading.exempt for reading in readings])
-        unknowns = solution.columns(solution.unknowns)
-        measure_errors(case, team, solution.points[counted], unknowns[counted], record)
+        _measure(record, case, solution, readings)
     return solution, record
+
+
+def _equilibrium(
+    setting: Setting, layout: Layout, elements: list[Element], watch: Stopwatch
+) -> tuple[list[Local], list[Local], Effort, Answers]:
+    """The solution at both orders, and the answers that follow from its balance."""
+    with watch.phase("weights"):
+        floats = any(freedom.modes.size for freedom in setting.freedoms)
+        floating = Floating(layout, elements, setting.freedoms) if floats else None
+    extras = None if floating is None else floating.extras
+    with Operator(layout, elements, setting.strategy, watch, extras) as operator:
+        full, lower, effort = operator.solve()
+    with watch.phase("estimate"):
+        answers = Answers(
+            volume=layout.body.boundary.volume,
+            mass=mass(layout, elements),
+            pieces=len(setting.freedoms),
+            reactions=reactions(layout, elements, operator.forms, full),
+        )
+        if floating is not None:
+            full, lower = floating.centred(full), floating.centred(lower)
+            answers["imbalance"] = imbalance(layout, elements, floating.extras)
+    return full, lower, effort, answers
+
+
+def _check(record: CellsPass, setting: Setting, estimate: Estimate) -> None:
+    """The change from the last pass shows its error. If that was underestimated, so is this one."""
+    record.raw_estimate, last = record.estimated_error, setting.last
+    if last is None or (last.contrast or setting.contrast) != setting.contrast:
+        return
+    record.change = estimate.change
+    allowed = (last.raw_estimate or last.estimated_error) + record.raw_estimate
+    if (factor := estimate.change / max(allowed, 1e-300)) > 1:
+        record.estimated_error *= factor
+        record.estimated_error_at_edges *= factor
+        for errors in (*estimate.errors, estimate.marks["share"], estimate.marks["local"]):
+            errors *= factor
+
+
+def _enter_softening(
+    record: CellsPass, setting: Setting, layout: Layout, readings: list[Reading]
+) -> None:
+    factors = layout.body.softening
+    record.contrast = setting.contrast if len(factors) > 1 else None
+    if min(factors) < 1:
+        pairs = zip(layout.cells, readings, strict=True)
+        energies = [[own.energy * (factors[cell.material] < 1), own.energy] for cell, own in pairs]
+        softened, energy = layout.team.sum(np.reshape(energies, (-1, 2)).sum(axis=0))
+        record.softened_share = share = float(softened / max(energy, 1e-300))
+        record.softening_error = softening_error(share, setting.contrast, setting.last)
+        record.estimated_error += record.softening_error
+        record.estimated_error_at_edges += record.softening_error
+
+
+def _measure(record: CellsPass, case: Case, solution: Solution, readings: list[Reading]) -> None:
+    """The true errors: over all points, and over those that the estimate is of."""
+    if case.exact_solution is None:
+        return
+    team, values = solution.team, solution.columns(solution.unknowns)
+    measure_errors(case, team, solution.points, values, record)
+    record.error_at_edges = record.error
+    if record.estimated_error_at_edges > record.estimated_error:
+        counted = ~np.concatenate([np.empty(0, bool), *(reading.exempt for reading in readings)])
+        measure_errors(case, team, solution.points[counted], values[counted], record)
 
 
 def _record(case: Case, layout: Layout, estimate: Estimate, effort: Effort) -> CellsPass:

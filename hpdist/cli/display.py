@@ -76,7 +76,8 @@ class Display(Observer):
 
     def chose(self, method: str, reason: str) -> None:
         self._activities = _ACTIVITIES | (_UNDER_CELLS if method == "cells" else {})
-        self._say(text.method_line(method, reason))
+        self._say("\n" * self._headed + text.method_line(method, reason))
+        self._number, self._headed = 0 if self._headed else self._number, False
 
     def phase(self, name: str) -> None:
         self._activity = f"pass {self._number}: {self._activities[name]}"

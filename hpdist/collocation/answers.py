@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hpdist.answers import Answers, peak_of
 from hpdist.arrays import AXES, Array, length
 from hpdist.collocation.solution import Solution
 from hpdist.geometry.facets import area_vectors, centroids, halved
@@ -21,15 +22,14 @@ _SPACINGS, _MOST_PIECES = {2: 2.0, 3: 5.0}, 20_000
 _ZONE = 0.1
 
 
-def answers(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
+def answers(boundary: FacetedBoundary, solution: Solution) -> Answers:
     """Collective. Collocation does not conserve force, so reactions are as good as the stresses."""
     problem, density = boundary.problem, boundary.problem.operator.density
-    found: dict[str, Any] = {"volume": boundary.volume, "mass": None}
-    found["pieces"] = int(boundary.pieces.max()) + 1
+    found = Answers(volume=boundary.volume, mass=None, pieces=int(boundary.pieces.max()) + 1)
     if density is not None and density.constant is not None:
         found["mass"] = density.constant * boundary.volume
     if problem.energy is None and problem.components > 1:
-        return found | {"reactions": {}, "peak_stress": None, "singularities": []}
+        return found | Answers(reactions={}, peak_stress=None, singularities=[])
     found["reactions"] = {
         condition.name: _reaction(boundary, solution, index)
         for index, condition in enumerate(problem.conditions)
@@ -88,7 +88,7 @@ def _flux(problem: Problem, sites: Sites, fields: dict[str, Array]) -> Array:
     return np.sum(parts, axis=0)[:, None]
 
 
-def _peak(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
+def _peak(boundary: FacetedBoundary, solution: Solution) -> Answers:
     """The largest stress at a node away from the edges where the geometry makes it singular."""
     creases, facets, points = find_creases(boundary), boundary.facets, solution.points
     ends, lines = boundary.hinges.ends[creases.hinges], singular_lines(boundary, creases)
@@ -101,9 +101,8 @@ def _peak(boundary: FacetedBoundary, solution: Solution) -> dict[str, Any]:
     own = (float(sizes.max()), points[sizes.argmax()].tolist()) if len(sizes) else (-1.0, [])
     peak, place = max(solution.team.gather(own))
     firsts = np.unique(lines, return_index=True)[1][int((lines < 0).any()) :]
-    name = "von_mises" if boundary.problem.components > 1 else "gradient"
     return {
-        "peak_stress": {name: peak, "point": place, "estimated_error": None},
+        "peak_stress": peak_of(boundary.problem.components, peak, place, None),
         "singularities": [
             {"point": ends[row].mean(axis=0).tolist(), "cause": CAUSES[creases.kinds[row]]}
             for row in firsts

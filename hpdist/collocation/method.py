@@ -60,9 +60,7 @@ class Collocation(Method[Solution, NodesPass]):
 
     def _findings(self) -> list[str]:
         with self.team.agreeing():
-            boundary = self._boundary()
-            doubts = [f"warning: {doubt}" for doubt in boundary.doubts]
-            return findings(boundary, self.case.problem.components > 1) + doubts
+            return findings(self._boundary(), self.case.problem.components > 1)
 
     def answer(self, solution: Solution) -> None:
         with self.team.agreeing():
@@ -114,7 +112,11 @@ class Collocation(Method[Solution, NodesPass]):
         return solution, record
 
     def judge(self, history: History) -> Verdict | None:
-        return self.strategy.judge(history)
+        verdict = self.strategy.judge(history)
+        if verdict and verdict.status == "converged" and self.case.problem.domain.from_files:
+            for doubt in self._boundary().doubts:
+                return Verdict("stopped", f"{doubt}, so the estimate cannot be trusted")
+        return verdict
 
     @staticmethod
     def exercises() -> list[Case]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hpdist.answers import Answers
 from hpdist.arrays import Array, chunks
 from hpdist.collocation.derivatives import differentiate
 from hpdist.collocation.nodes.cloud import Cloud, distribute
@@ -49,7 +50,7 @@ class Solution(AnySolution):
     # indicator: η, in the user's units. estimated_error: relative, like the pass's own figure.
     # residual, coarse_residual: the scaled truncation errors of orders m and m − 2.
     measures: dict[str, Array]
-    answers: dict[str, Any] = field(default_factory=dict)
+    answers: Answers = field(default_factory=Answers)
 
     @cached_property
     def cloud(self) -> Cloud:

@@ -10,7 +10,7 @@ from hpdist.geometry.facets import SHARP_ANGLE, Facets, loop
 from hpdist.geometry.shape import Foot, Primitive, coordinates, positive
 
 # The most facets around a circle, and around a sphere's equator.
-_MOST_AROUND = {2: 2**17, 3: 1600}
+_MOST_AROUND = {2: 2**17, 3: 640}
 
 
 def _unit_ball(dimension: int, angle: float) -> Facets:

@@ -71,6 +71,7 @@ class ResultField:
         if set(source) != {"result"} or not isinstance(source["result"], str | os.PathLike):
             raise InputError(f'{key}: must be a number, an expression or {{ result = "heat.h5" }}')
         self.key, self.path = f"{key}.result", Path(source["result"])
+        self.opened: Any = None  # the `Result`, once a run has opened it
 
     def fingerprint(self) -> str:
         """From the file's end, where its summary is."""

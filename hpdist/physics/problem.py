@@ -12,6 +12,7 @@ from hpdist.geometry.shape import Foot, Shape
 from hpdist.physics.conditions import Boundary, Condition, Prescription, entry_key
 from hpdist.physics.data import Data, Sites, evaluate
 from hpdist.physics.equation import Equation, Term
+from hpdist.physics.loads import ResultField
 from hpdist.physics.materials import Material
 from hpdist.rbffd.basis import exponents
 
@@ -120,6 +121,11 @@ class Problem:
             (own[np.isfinite(own)] for own in given if np.isfinite(own).any()), np.zeros(1)
         )
         self.datum = float(np.sort(known)[len(known) // 2])
+
+    def result_fields(self) -> dict[int, ResultField]:
+        """By material, the temperatures that come from an earlier result."""
+        sources = (own.heating and own.heating.temperature for own in self.materials)
+        return {index: own for index, own in enumerate(sources) if isinstance(own, ResultField)}
 
     def refuse_lacking(self, materials: Iterable[int]) -> None:
         """Raise `InputError` if a load lacks a property in one of these materials."""

@@ -76,7 +76,8 @@ def read_result(team: Team, path: Path) -> tuple[Solution, Shape, dict[str, Any]
     with team.agreeing(), opened(path) as file:
         header, shape, summary = contents(file)
         solution = solution_class(header["method"]).load(team, Domain(shape), header, file)
-    solution.answers.update({key: summary[key] for key in ANSWERS if key in summary})
+    stored: Any = {key: summary[key] for key in ANSWERS if key in summary}
+    solution.answers.update(stored)
     return solution.settled(), shape, summary
 
 

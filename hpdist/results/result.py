@@ -1,156 +1,15 @@
-"""What `solve` and `open_result` return."""
+"""Opening a result file: whole, or if it is large only as far as each use needs."""
 
 import os
-import warnings
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from hpdist.arrays import Array
-from hpdist.errors import InputError
-from hpdist.geometry.domain import Domain
-from hpdist.geometry.shape import Shape
-from hpdist.method import Skin, Solution
 from hpdist.parallel.team import Team
-from hpdist.progress import size_in_words
-from hpdist.results.layout import node_fields
 from hpdist.results.read import opened, read_result, stored_surface
-from hpdist.results.write import write_result
+from hpdist.results.stored import StoredResult
+from hpdist.results.whole import Result
 
 LARGE_FILE = 2**27
-
-
-class Result:
-    """A solution and its history. From a parallel solve, each rank holds its share."""
-
-    def __init__(self, solution: Solution, shape: Shape, summary: dict[str, Any]) -> None:
-        self.solution, self.domain, self.summary = solution, Domain(shape), summary
-        self.team = solution.team
-
-    @property
-    def status(self) -> str:
-        """`converged`, `completed`, `stopped`, `interrupted`, `running` or `failed`."""
-        return str(self.summary["status"])
-
-    @property
-    def message(self) -> str:
-        """Why the run ended."""
-        return str(self.summary["message"])
-
-    @property
-    def passes(self) -> list[dict[str, Any]]:
-        """One record per pass, as in `hpdist info --json`."""
-        return list(self.summary["passes"])
-
-    @property
-    def kept(self) -> dict[str, Any]:
-        """The record of the pass that this result holds."""
-        return self.passes[int(self.summary["kept_pass"])]
-
-    @property
-    def probes(self) -> dict[str, dict[str, float]]:
-        """Every field at each probe."""
-        return dict(self.summary["probes"])
-
-    @property
-    def volume(self) -> float | None:
-        """Of the body; None in a result of format 1, like the other answers."""
-        return self.summary.get("volume")
-
-    @property
-    def mass(self) -> float | None:
-        """None without a density."""
-        return self.summary.get("mass")
-
-    @property
-    def pieces(self) -> int | None:
-        """How many separate pieces were solved."""
-        return self.summary.get("pieces")
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every warning of the run."""
-        return list(self.summary.get("warnings") or [])
-
-    @property
-    def reactions(self) -> dict[str, dict[str, Any]]:
-        """By name, each support's `force` and `moment`, or the `heat` it lets in."""
-        return dict(self.summary.get("reactions") or {})
-
-    @property
-    def peak_stress(self) -> dict[str, Any] | None:
-        """The largest stress that settles: `von_mises`, `point` and `estimated_error`."""
-        return self.summary.get("peak_stress")
-
-    @property
-    def singularities(self) -> list[dict[str, Any]]:
-        """A `point` and the `cause` of each line on which the stress has no bound."""
-        return list(self.summary.get("singularities") or [])
-
-    @property
-    def points(self) -> Array:
-        """(N, d) this rank's points in and on the body."""
-        return np.array(self.solution.points)
-
-    @property
-    def fields(self) -> dict[str, Array]:
-        """The values at `points`, with `spacing`, `order`, `indicator` and `estimated_error`."""
-        return node_fields(self.solution)
-
-    @property
-    def unknowns(self) -> list[str]:
-        """The names of the fields that were solved for."""
-        return self.solution.unknowns
-
-    @property
-    def field_names(self) -> list[str]:
-        """Those of the physical fields, which `sample` gives."""
-        return list(self.solution.fields)
-
-    @cached_property
-    def surface(self) -> Skin:
-        """This rank's share of the surface, as triangles with `fields`. Collective at first."""
-        return self.solution.skin(self.domain)
-
-    def columns(self) -> tuple[Array, dict[str, Array]]:
-        """`points` and `fields`, to be read in slices."""
-        return self.solution.points, self.fields
-
-    def near(self, points: Array) -> Solution:
-        """A solution that is right at these points."""
-        return self.solution
-
-    def sample(self, points: ArrayLike) -> dict[str, Array]:
-        """Every physical field at (N, d) points; NaN, with a warning, outside the body.
-
-        After a parallel solve all ranks must call this, each with its own points or with none.
-        """
-        d = self.domain.dimension
-        with self.team.agreeing():
-            where = np.array(points, float, ndmin=2) if np.size(points) else np.empty((0, d))
-            if where.ndim != 2 or where.shape[1] != d:
-                raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
-        inside = np.isfinite(where).all(axis=1)
-        inside[inside] = self.domain.reaches(where[inside])
-        fields = {name: np.full(len(where), np.nan) for name in self.field_names}
-        for name, values in self.near(where[inside]).sample(where[inside]).items():
-            fields[name][inside] = values
-        if not inside.all():
-            message = f"{(~inside).sum()} of {len(where)} points lie outside the body and give nan"
-            warnings.warn(message, stacklevel=2)
-        return fields
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result file, replacing any that is there. Collective."""
-        write_result(
-            Path(path), self.solution, self.domain.shape, lambda: self.summary, self.surface
-        )
-
-    def __repr__(self) -> str:
-        return f"<Result {self.status}: {self.message}; {size_in_words(self.kept)}>"
 
 
 def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:
@@ -159,8 +18,6 @@ def open_result(path: str | os.PathLike[str], comm: Any = None) -> Result:
     On one process, a large file is read only as far as each use needs.
     """
     if comm is None and os.path.isfile(path) and os.path.getsize(path) > LARGE_FILE:
-        from hpdist.results.stored import StoredResult
-
         return StoredResult(Path(path))
     result = Result(*read_result(Team.alone() if comm is None else Team.private(comm), Path(path)))
     if comm is None and result.status != "running":

@@ -16,7 +16,7 @@ from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import PRINCIPAL
 from hpdist.results.layout import in_order
 from hpdist.results.read import contents, damage_explained, opened, stored_surface
-from hpdist.results.result import Result
+from hpdist.results.whole import Result
 
 _ROWS_AT_ONCE = 2**18
 

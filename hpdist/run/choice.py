@@ -1,6 +1,6 @@
 """Which method solves a case."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,19 @@ def choose_method(case: Case, resumed: str | None = None) -> Choice:
     if any(name.startswith(("ksp_", "pc_", "sub_")) for name in ambient_options()):
         return Choice("collocation", "PETSc's options are set for its solver")
     return _sooner(case)
+
+
+def second_choice(case: Case, history: list[Any]) -> bool:
+    """Whether collocation should try a case on which cells have stopped with these passes.
+
+    Not where the user's limits stopped them, nor where their books did: it keeps none.
+    """
+    adapt, last = case.adapt, history[-1]
+    if last.method != "cells" or case.discretization.method != "auto" or _cells_only(case):
+        return False
+    limited = adapt.max_nodes or adapt.min_spacing or adapt.max_memory_gb
+    limited = limited or len(history) > adapt.max_passes
+    return not (limited or last.doubt or not last.resolved or case.problem.domain.from_files)
 
 
 def _cells_only(case: Case) -> str | None:

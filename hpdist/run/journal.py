@@ -59,7 +59,7 @@ class Journal:
     """Keeps the latest and the best solution, and writes one of them. Methods are collective."""
 
     def __init__(self, team: Team, case: Case, output: Path | None) -> None:
-        self._team, self._case, self._output = team, case, output
+        self._team, self._case, self.output = team, case, output
         petsc.refuse_unfit()
         with team.agreeing(), case.naming_file():
             self._fingerprints = case.fingerprints()
@@ -85,7 +85,7 @@ class Journal:
 
     def open(self, resume: bool, force: bool) -> None:
         """Check the output path, and with `resume` take up the run in it, if there is one."""
-        path = self._output
+        path = self.output
         if path is None:
             return
         if path.suffix.lower() in (".xdmf", ".toml"):
@@ -139,8 +139,10 @@ class Journal:
         record.seconds = team.broadcast(record.seconds)
         self._summary["passes"] = self.plain_history()
 
-    def close(self, verdict: Verdict) -> Result:
-        """The result, with the file brought up to the verdict."""
+    def close(self, verdict: Verdict, output: Path | None = None) -> Result:
+        """The result, with the file brought up to the verdict; or first written, as `output`."""
+        if output is not None:
+            self.output, self._written = output, None
         if self._written is None or (self._written.status, self._written.message) != verdict:
             self._write(verdict, lambda: None)
         assert self._written is not None
@@ -177,9 +179,9 @@ class Journal:
             return summary | {"passes": self.plain_history()}
 
         self._written = result = Result(solution, case.shape, summary)
-        if self._output is None:
+        if self.output is None:
             last_moment()
         else:
             # Only viewers need the surface, so a mere checkpoint goes without.
             surface = None if verdict is RUNNING else result.surface
-            write_result(self._output, solution, case.shape, finished, surface)
+            write_result(self.output, solution, case.shape, finished, surface)

@@ -8,6 +8,7 @@ from hpdist.method import Preview, Verdict, method_class
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
 from hpdist.progress import Observer, Stopwatch
+from hpdist.run.inputs import open_inputs
 from hpdist.run.journal import Journal
 
 # Krylov iterations make a pass's time grow a little faster than its cost.
@@ -22,6 +23,7 @@ class Loop:
     ) -> None:
         self.team, self.case, self.journal = team, case, journal
         self.observer, self.stop = observer, stop
+        open_inputs(team, case.problem)
         self.method = method_class(journal.choice.method)(team, case)
         journal.answer = self.method.answer
 

@@ -33,13 +33,13 @@ _FLAT_WEIGHT = 1e6
 def facet_angle(
     tolerance: float, stress_tolerance: float | None = None, dimension: int = 3, level: bool = False
 ) -> float:
-    """Chords that turn by θ lie θ²/12 of the radius inside their arc; `level` ones err like θ³.
+    """Chords that turn by θ lie θ²/12 of the radius inside their arc; `level` ones far less.
 
     The stress ripples by about θ from one to the next. Only 2D can afford to make that negligible;
     in 3D the facets are kept far smaller than the cells, which then do not see it.
     """
     stress = stress_tolerance or np.inf
-    for_values = tolerance ** (1 / 3 if level and dimension == 3 else 1 / 2)
+    for_values = tolerance ** (1 / 4 if level and dimension == 3 else 1 / 2)
     for_stresses = stress / 2 if dimension == 2 else np.sqrt(stress) / 4
     return float(min(for_values, for_stresses, COARSEST_ANGLE))
 
@@ -51,7 +51,9 @@ class FacetedBoundary:
     with one keeps all its corners on the true surface.
     """
 
-    def __init__(self, problem: Problem, angle: float) -> None:
+    def __init__(self, problem: Problem, angle: float, borders: float | None = None) -> None:
+        """The chords of a curved border between conditions turn by `borders`, or by `angle`."""
+        self.borders = min(borders or angle, angle)
         self.problem, self.angle, self.domain = problem, angle, problem.domain
         self._regions = regions = divide(self.domain, angle, problem.selections)
         self._first, self.planes = regions.facets, regions.planes
@@ -65,9 +67,8 @@ class FacetedBoundary:
         )
         self.level = not len(self.planes)
         if self.level:
-            sags = self._means(self._first, np.arange(len(self._first.parts)))[0]
-            self._first = levelled(self._first, sags, self._first.bent)
-        division = Division(self._first, angle, self.domain.tolerance / 2)
+            self._first = levelled(self._first, self._heights, self._first.bent)
+        division = Division(self._first, self.borders, self.domain.tolerance / 2)
         self._levels: list[tuple[int, Level]] = []
         # Where the facets may not be the body, or an entry's area, that the case describes.
         self.doubts = [
@@ -90,6 +91,10 @@ class FacetedBoundary:
         outer = self.interfaces < 0
         self.conditions = np.full(len(outer), len(problem.conditions) - 1)
         self.conditions[outer] = problem.classify(Foot(*(column[outer] for column in self.middles)))
+
+    def _heights(self, points: Array, origins: Array) -> Array:
+        foot = self._feet(points, origins)
+        return dot(foot.points - points, foot.normals)
 
     def _means(self, facets: Facets, origins: Array) -> tuple[Array, Array]:
         """Over each facet: the true surface's height, and the cosine between the two normals."""
@@ -169,7 +174,7 @@ class FacetedBoundary:
     def _follow(self, division: Division, condition: Condition, level: Level, among: Array) -> None:
         area = float(division.facets.areas[among].sum())
         left = division.follow(level, among)
-        if division.facets.areas[left].sum() > self.angle**2 * area:
+        if division.facets.areas[left].sum() > self.borders**2 * area:
             place = format_point(division.facets.centroids[left][0])
             self.doubts.append(
                 f"{condition.key}: its border is too intricate to follow, at {place}"
@@ -210,6 +215,13 @@ class FacetedBoundary:
     def volume(self) -> float:
         """Of the true body."""
         return float(self.facets.volume + self.facets.areas @ self.sags) * self.problem.thickness
+
+    @cached_property
+    def volumes(self) -> Array:
+        """What each material's facets enclose."""
+        facets = self.facets
+        cones = facets.areas * dot(facets.centroids - facets.vertices[0], facets.normals)
+        return np.bincount(self.materials, cones) / facets.dimension
 
     @cached_property
     def pieces(self) -> Array:
@@ -275,11 +287,11 @@ class FacetedBoundary:
         return np.bincount(self.conditions, self.true_areas, len(self.problem.conditions))
 
 
-def faceted(problem: Problem, angle: float) -> FacetedBoundary:
+def faceted(problem: Problem, angle: float, borders: float | None = None) -> FacetedBoundary:
     """The last one made is kept with the problem."""
     kept: FacetedBoundary | None = problem.kept.get("boundary")
-    if kept is None or kept.angle != angle:
-        kept = problem.kept["boundary"] = FacetedBoundary(problem, angle)
+    if kept is None or (kept.angle, kept.borders) != (angle, min(borders or angle, angle)):
+        kept = problem.kept["boundary"] = FacetedBoundary(problem, angle, borders)
     return kept
 
 

@@ -21,7 +21,11 @@ _COARSE = 0.205
 def findings(boundary: FacetedBoundary, stresses: bool) -> list[str]:
     """Lines for an observer. `stresses` says whether the user is after them."""
     lines = [line for own in boundary.problem.conditions for line in _picks(boundary, own)]
-    warnings = [*_areas(boundary), *(_coarse_curves(boundary) if stresses else ())]
+    warnings = [
+        *boundary.doubts,
+        *_areas(boundary),
+        *(_coarse_curves(boundary) if stresses else ()),
+    ]
     if count := int(boundary.pieces.max()):
         warnings.append(
             f"the body is in {count + 1} separate pieces, which are solved each by itself; the "

@@ -84,7 +84,9 @@ class Faceter:
         numbering = Numbering()
         faces = self._joined.faces.shapes
         made = [sheet_of(face, numbering) for face in faces]
-        sheets = [own or refilled(face, numbering, angle) for own, face in zip(made, faces, strict=True)]
+        sheets = [
+            own or refilled(face, numbering, angle) for own, face in zip(made, faces, strict=True)
+        ]
         vertices = np.zeros((numbering.count, 3))
         for sheet in sheets:
             vertices[sheet.numbers] = sheet.points

@@ -24,11 +24,17 @@ def refilled(face: Any, numbering: Numbering, angle: float) -> Sheet:
     import manifold3d
 
     face = forward(face)
-    rings = [ring for wire in explore(face, "wire") if len((ring := _ring(wire, face, numbering, angle))[0])]
+    rings = [
+        ring
+        for wire in explore(face, "wire")
+        if len((ring := _ring(wire, face, numbering, angle))[0])
+    ]
     places, points, numbers = (np.concatenate(own) for own in zip(*rings, strict=True))
     surface = occ.BRepAdaptor_Surface(face)
     scale = _scale(surface, places)
-    triangles = np.array(manifold3d.triangulate([ring[0] * scale for ring in rings], allow_convex=False), np.int64)
+    triangles = np.array(
+        manifold3d.triangulate([ring[0] * scale for ring in rings], allow_convex=False), np.int64
+    )
     flat = Facets(np.pad(places, ((0, 0), (0, 1))), triangles, np.zeros(len(triangles), np.int64))
     normals = _read(surface, places)[1]
     for _ in range(_ROUNDS):
@@ -53,7 +59,10 @@ def _ring(wire: Any, face: Any, numbering: Numbering, angle: float) -> tuple[Arr
     while explorer.More():
         edge = cast(explorer.Current(), "edge")
         if way := sense(edge):
-            line, curve = numbering.line(edge) or _divided(edge, numbering, angle), occ.BRepAdaptor_Curve2d(edge, face)
+            line, curve = (
+                numbering.line(edge) or _divided(edge, numbering, angle),
+                occ.BRepAdaptor_Curve2d(edge, face),
+            )
             places += [curve.Value(at).Coord() for at in line.parameters[::way][:-1]]
             points += line.points[::way][:-1].tolist()
             numbers += line.numbers[::way][:-1]
@@ -68,7 +77,9 @@ def _divided(edge: Any, numbering: Numbering, angle: float) -> Line:
         first, last = curve.FirstParameter(), curve.LastParameter()
         parameters = np.linspace(first, last, 2 + int(2 * np.pi / angle)).tolist()
     else:
-        steps = occ.GCPnts_TangentialDeflection(curve, angle, occ.GCPnts_AbscissaPoint.Length_s(curve))
+        steps = occ.GCPnts_TangentialDeflection(
+            curve, angle, occ.GCPnts_AbscissaPoint.Length_s(curve)
+        )
         parameters = [steps.Parameter(i) for i in range(1, steps.NbPoints() + 1)]
     points = np.array([curve.Value(at).Coord() for at in parameters])
     return Line(parameters, points, numbering.along(edge, points, lambda: parameters))
@@ -91,6 +102,9 @@ def _scale(surface: Any, places: Array) -> Array:
     """Per parameter, a factor by which equal steps turn the surface about equally."""
     low, high = places.min(axis=0), places.max(axis=0)
     steps = np.linspace(0, 1, 17)[:, None]
-    lines = [np.where(np.arange(2) == axis, low + steps * (high - low), (low + high) / 2) for axis in range(2)]
+    lines = [
+        np.where(np.arange(2) == axis, low + steps * (high - low), (low + high) / 2)
+        for axis in range(2)
+    ]
     lengths, turns = length(np.diff([_read(surface, line) for line in lines], axis=2)).sum(axis=2).T
     return (turns + _LENGTH * lengths / lengths.max()) / np.maximum(high - low, 1e-300)

@@ -1,0 +1,1 @@
+"""The estimate, the books, the verdict, and which cells to refine."""

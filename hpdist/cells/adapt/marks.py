@@ -1,0 +1,108 @@
+"""From the cells' readings to the pass's estimate, and to what refinement needs of each cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, length
+from hpdist.cells.adapt.estimate import Reading
+from hpdist.cells.fields.samples import samples_of
+from hpdist.cells.fields.table import MARK
+from hpdist.cells.solve.element import Element
+from hpdist.cells.solve.local import Local
+from hpdist.cells.space.layout import Layout
+from hpdist.method import scale_of
+
+# A solution counts as deformed throughout once this share of it is no rigid motion.
+_DEFORMED = 0.1
+# A heated body that is held may not move at all. Errors are then relative to this share of what it
+# would move if it were free.
+_HELD = 1e-2
+
+
+class Estimate(NamedTuple):
+    """Relative to the largest value of the solution."""
+
+    total: float
+    at_edges: float  # the same with no point left out
+    faceting: float  # the part that finer facets alone would remove
+    errors: list[Array]  # per cell, at its sample points
+    marks: Array
+    scale: float
+    change: float = 0.0  # from the last pass
+
+
+def combine(
+    layout: Layout, elements: list[Element], solutions: list[Local], readings: list[Reading]
+) -> Estimate:
+    """Collective."""
+    team, values = layout.team, [reading.values for reading in readings]
+    problem = layout.body.problem
+    scale = scale_of(team, np.vstack([np.empty((0, problem.components)), *values]) + problem.datum)
+    if problem.driven_inside:
+        swellings = [
+            abs(e.swelling[0, 0]) / e.basis.volume**0.5 for e in elements if e.swelling is not None
+        ]
+        free = team.max(max(swellings, default=0.0)) * layout.body.size
+        scale = max(scale, _HELD * free)
+    motions = _rigid_motions(layout, elements, solutions)
+    rest = (
+        float(length(own - mean - (samples_of(layout.body, cell).points - center) @ turn).max())
+        for cell, own in zip(layout.cells, values, strict=True)
+        for mean, turn, center in [motions[cell.piece]]
+    )
+    deformation = team.max(max(rest, default=0.0))
+    energy = team.sum(float(sum(reading.energy for reading in readings)))
+    weight = min(deformation / scale / _DEFORMED, 1.0) / max(energy, 1e-300)
+    marks = np.zeros(len(readings), MARK)
+    for mark, reading, element in zip(marks, readings, elements, strict=True):
+        d = len(reading.bends)
+        mark["share"] = weight * (reading.defect + element.misplaced * deformation)
+        mark["local"], mark["decay"] = reading.local / scale, reading.decay
+        mark["bends"][:d, :d], mark["swings"][:d, :d] = reading.bends, reading.swings
+    # A soft part may move far on little energy. The shares then make up what the orders show.
+    travelling = team.sum(float(marks["share"].sum()))
+    carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
+    shares: Array = marks["share"]
+    shares *= max(carried / max(travelling, 1e-300), 1.0)
+    faceting = max(
+        weight * team.sum(float(sum(reading.faceting for reading in readings))),
+        team.max(max((reading.facet_error for reading in readings), default=0.0)) / scale,
+    )
+    errors = [
+        np.maximum(reading.errors, travelling * np.minimum(length(own), scale)) / scale + faceting
+        for reading, own in zip(readings, values, strict=True)
+    ]
+    kept = [own[~reading.exempt] for own, reading in zip(errors, readings, strict=True)]
+    total, at_edges = (team.largest(np.concatenate([np.zeros(1), *e])) for e in (kept, errors))
+    change = team.max(max((reading.moved for reading in readings), default=0.0)) / scale
+    return Estimate(total, at_edges, faceting, errors, marks, scale, change)
+
+
+def rigid_motion(
+    layout: Layout, elements: list[Element], solutions: list[Local]
+) -> tuple[Array, Array, Array]:
+    """The mean value, the mean turn as a (d, c) gradient, and the place that both refer to."""
+    return _rigid_motions(layout, elements, solutions, whole=True)[0]
+
+
+def _rigid_motions(
+    layout: Layout, elements: list[Element], solutions: list[Local], whole: bool = False
+) -> list[tuple[Array, Array, Array]]:
+    """That of each piece of the body, or of the `whole`."""
+    team, d, c = layout.team, layout.body.dimension, layout.body.problem.components
+    sums = np.zeros((1 if whole else layout.body.boundary.pieces.max() + 1, 1 + d + c + d * c))
+    for cell, element, local in zip(layout.cells, elements, solutions, strict=True):
+        basis = element.basis
+        means = (
+            basis.integrals[0] * local.values[0],
+            basis.integrals[0] * local.gradient[:, 0].ravel(),
+        )
+        own = np.concatenate([[basis.volume], basis.volume * basis.centroid, *means])
+        sums[0 if whole else cell.piece] += own
+    found = []
+    for own in team.sum(sums):
+        center, mean, slope = np.split(own[1:] / own[0], [d, d + c])
+        slope = slope.reshape(d, c)
+        found.append((mean, (slope - slope.T) / 2 if c == d else 0 * slope, center))
+    return found

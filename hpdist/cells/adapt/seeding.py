@@ -1,0 +1,87 @@
+"""The first pass's cells: cut along the part's faces, through its gaps, and down to its loads."""
+
+import numpy as np
+
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cell import Cell, whole_body
+from hpdist.cells.cutting.cuts import SHUT, Options, along_face, cut, halving, through_gap
+from hpdist.cells.cutting.gaps import Gap, find_gap
+from hpdist.cells.space.layout import balanced
+from hpdist.errors import LimitReached
+from hpdist.parallel.polling import polled
+from hpdist.parallel.team import Team
+from hpdist.progress import Stopwatch
+from hpdist.survey.cones import Cones
+
+# No first cell is longer than this share of the body.
+_LONGEST = 0.4
+# A face is cut along at once if it covers this share of a cell's section.
+_LARGE_FACE = 0.15
+# A cell of order p resolves about as much as this many times p spacings of the survey.
+_SPACINGS_PER_ORDER = 2.5
+# Cells change ranks after each round of cuts until each rank has so many still to cut.
+_ENOUGH_EACH = 64
+
+
+class Seeding:
+    """`coarsest` and `finest` are the user's bounds on a cell's length."""
+
+    def __init__(self, body: Body, cones: Cones, coarsest: float, finest: float) -> None:
+        self._body, self._cones, self._finest = body, cones, finest
+        self._coarsest = coarsest
+        self.resolved = True  # whether `finest` has let every gap be opened and every load be seen
+
+    def cells(self, team: Team, order: int, limit: float, watch: Stopwatch) -> list[Cell]:
+        """Raises `LimitReached` beyond `limit` cells. Collective."""
+        body = self._body
+        done: list[Cell] = []
+        with team.agreeing():
+            todo = whole_body(body) if team.rank == 0 else []
+        longest = team.max(max((2 * float(cell.frame.half.max()) for cell in todo), default=0.0))
+        self._coarsest = max(min(self._coarsest, _LONGEST * longest), self._finest)
+        for cell in todo:
+            cell.order = order
+        while waiting := team.sum(len(todo)):
+            watch.check()
+            if waiting + team.sum(len(done)) > limit:
+                raise LimitReached
+            if 1 < waiting < _ENOUGH_EACH * team.size:
+                costs = [100.0 + len(cell.solid.tags) for cell in todo]
+                todo = balanced(team, todo, costs, body.dimension)
+            cuts = polled(team, watch, len(todo), lambda i, cells=todo: self._cut(cells[i]))  # type: ignore[misc]
+            done += [pieces[0] for pieces in cuts if len(pieces) == 1]
+            todo = [piece.squared(body) for pieces in cuts if len(pieces) > 1 for piece in pieces]
+        self.resolved = not team.any(not self.resolved)
+        return done
+
+    def _cut(self, cell: Cell) -> list[Cell]:
+        gap = find_gap(self._body, cell)
+        pieces = self._pieces(cell, gap)
+        if gap is not None and len(pieces) == 1:
+            SHUT.keep(cell, gap.points.mean(axis=0))
+        return pieces
+
+    def _pieces(self, cell: Cell, gap: Gap | None) -> list[Cell]:
+        body, lengths = self._body, 2 * cell.frame.half
+        narrow = self._allowed(cell) < lengths.max()
+        if lengths.max() < 2 * self._finest:
+            self.resolved &= gap is None and not narrow
+            return [cell]
+        options: Options = along_face(body, cell, _LARGE_FACE)
+        if len(pieces := cut(body, cell, options)) > 1:
+            return pieces
+        if gap is not None and len(pieces := cut(body, cell, through_gap(body, cell, gap))) > 1:
+            return pieces
+        if narrow or lengths.max() > (1 + 1e-9) * self._coarsest:
+            return cut(
+                body, cell, halving(body, cell, int(np.argmax(lengths > 0.999 * lengths.max())))
+            )
+        return [cell]
+
+    def _allowed(self, cell: Cell) -> float:
+        """The length that the narrowest load in the cell leaves it."""
+        points, spacing, flats = self._cones
+
+        outside = (np.abs(cell.frame.local(points)) - 1) * cell.frame.half
+        within = outside.max(axis=1, initial=-np.inf) <= flats
+        return _SPACINGS_PER_ORDER * cell.order * float(spacing[within].min(initial=np.inf))

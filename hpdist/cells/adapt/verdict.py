@@ -1,0 +1,68 @@
+"""When a run of cells ends."""
+
+from hpdist.case.settings import Adapt
+from hpdist.cells.adapt.record import CellsPass
+from hpdist.limits import ROUND_OFF_REACHED, STALLED, spacing_reached, stalled
+from hpdist.method import Verdict, converged, out_of_passes
+
+# Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
+_FIRST_MARGIN = 0.3
+_STALL_PASSES = 4
+# Below this, an estimate that no longer falls is rounding.
+_ROUND_OFF = 1e-9
+
+
+def judge(history: list[CellsPass], settings: Adapt) -> Verdict | None:
+    """Converged, stopped, or None to go on."""
+    last, tolerance = history[-1], settings.tolerance
+    met = last.shortfall(settings) <= (1.0 if len(history) > 1 else _FIRST_MARGIN)
+    if met and last.doubt and all(record.doubt for record in history[-2:]) and len(history) > 1:
+        return Verdict("stopped", why_stalled(last, settings))
+    if met and last.resolved and not last.doubt:
+        remark = ""
+        if last.estimated_error_at_edges > tolerance:
+            remark = (
+                ", leaving out the points within a twentieth of the body's thickness of a singular "
+                f"edge, where it is at most {last.estimated_error_at_edges:.1e}"
+            )
+        if settings.stress_tolerance:
+            remark += f"; that of the stresses, {last.stress_error:.1e}, "
+            remark += f"meets {settings.stress_tolerance:g}"
+        return converged(last.estimated_error, tolerance, remark)
+    if verdict := out_of_passes(history, settings):
+        return verdict
+    estimates = [record.shortfall(settings) for record in history if record.tolerance == tolerance]
+    patience = (
+        2
+        if (last.at_finest and settings.min_spacing) or last.estimated_error < _ROUND_OFF
+        else _STALL_PASSES
+    )
+    return Verdict("stopped", why_stalled(last, settings)) if stalled(estimates, patience) else None
+
+
+def why_stalled(last: CellsPass, settings: Adapt) -> str:
+    """What keeps a pass from its tolerance, and what to do about it."""
+    if last.doubt:
+        return f"{last.doubt}, so the estimate cannot be trusted" + (
+            "; lower adapt.min_spacing" if settings.min_spacing else ""
+        )
+    if not last.resolved:
+        return (
+            "the cells are too large for the gaps or the loads, so the estimate cannot be "
+            "trusted; lower adapt.min_spacing"
+        )
+    if last.estimated_error <= settings.tolerance:
+        return (
+            f"the error of the stresses has stalled at {last.stress_error:.1e}; a coarsely faceted "
+            "fillet, or a probe beside a sharp edge, does that. Loosen adapt.stress_tolerance"
+        )
+    if last.faceting_error > last.estimated_error / 2:
+        return (
+            "reached the finest facets that cells can have; loosen adapt.tolerance, or set "
+            'discretization.method = "collocation"'
+        )
+    if last.at_finest and settings.min_spacing:
+        return spacing_reached(settings)
+    if last.estimated_error < _ROUND_OFF:
+        return ROUND_OFF_REACHED
+    return STALLED

@@ -1,0 +1,1 @@
+"""Geometry in, cells out."""

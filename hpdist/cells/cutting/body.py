@@ -1,0 +1,120 @@
+"""What every rank knows of the whole body: its facets, flat faces and creases."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hpdist.arrays import Array, dot, in_space, length, unit
+from hpdist.geometry.facets import prism
+from hpdist.physics.conditions import Prescription
+from hpdist.physics.problem import Problem
+from hpdist.spatial.rays import depths
+from hpdist.survey.boundary import faceted
+from hpdist.survey.creases import FILLET, find_creases, singular_lines
+from hpdist.survey.resultants import spread_totals
+
+# Facets that turn by less than this leave no mark on the solution.
+_KINK = 0.02
+# A facet this many times as deep as its neighbour is no step of the same curve.
+_BLEND = 8.0
+
+
+class Body:
+    """The boundary in facets that turn by `angle`, and what cutting needs to know of it."""
+
+    def __init__(self, problem: Problem, angle: float, borders: float | None = None) -> None:
+        self.problem, self.dimension, self.size = problem, problem.dimension, problem.domain.size
+        self.boundary = boundary = faceted(problem, angle, borders)
+        self.facets, hinges = boundary.facets, boundary.hinges
+        spread_totals(boundary)
+        # Per material, the factor on its moduli. See `solve.contrast`.
+        self.softening = [1.0] * len(problem.materials)
+        self.precision, self.normals = hinges.precision, hinges.normals
+        self.flat_of, self.planes = hinges.flats
+        self.creases = find_creases(boundary)
+        self.crease_ends = hinges.ends[self.creases.hinges]
+        self.crease_facets = hinges.sides[self.creases.hinges]
+        # The flat faces that end in a concave edge: a cut along one leaves that edge between cells.
+        self.guiding = np.zeros(len(self.planes), bool)
+        self.guiding[self.flat_of[self.crease_facets[hinges.concave[self.creases.hinges]]]] = True
+        self.guiding &= ~hinges.curved_flats
+        # The creases between the facets of a held face that is no smoother than they are.
+        holds = np.array([condition.pinned for condition in problem.conditions])
+        true = holds[boundary.conditions] & ~self.facets.bent
+        turns = np.abs(hinges.turns[self.creases.hinges])
+        self.kinks = (
+            true[self.crease_facets].all(axis=1)
+            & (turns > _KINK)
+            & ~hinges.sharp[self.creases.hinges]
+        )
+
+    def prescribe(
+        self, index: int, points: Array, facets: Array, true: bool = False
+    ) -> Prescription:
+        """As the boundary does, for the solution less the problem's datum."""
+        given, datum = self.boundary.prescribe(index, points, facets, true), self.problem.datum
+        if not datum:
+            return given
+        return given._replace(
+            values=given.values - datum, loads=given.loads - datum * given.exchange[:, None]
+        )
+
+    @cached_property
+    def waves(self) -> Array:
+        """(S, 2) the height and the length of the wave that each facet makes in the true surface."""
+        facets, found = self.facets, np.zeros((len(self.normals), 2))
+        points, normals = facets.true[facets.bent].swapaxes(0, 1)
+        turns, spans = (own - np.roll(own, 1, axis=1) for own in (normals, points))
+        bends = np.abs(dot(turns, spans))
+        found[facets.bent, 0] = bends.max(axis=1, initial=0.0) / 8
+        found[facets.bent, 1] = bends.max(axis=1, initial=0.0) / length(turns).max(
+            axis=1, initial=1e-9
+        )
+        return found
+
+    @cached_property
+    def blends(self) -> Array:
+        """Per crease, whether a fillet runs out there into another, or a much flatter, face."""
+        hinges, rows = self.boundary.hinges, self.creases.hinges
+        parts, depths = self.facets.parts[hinges.sides[rows]], hinges.depths[rows]
+        # Facets that stand for a known curve may be of any size; a file's show where it ends.
+        stepped = depths.max(axis=1) > _BLEND * depths.min(axis=1)
+        stepped &= ~self.facets.bent[hinges.sides[rows]].any(axis=1)
+        concave = (self.creases.kinds == FILLET) & (hinges.turns[rows] > 0)
+        return concave & (np.not_equal(*parts.T) | stepped)
+
+    @cached_property
+    def singular_lines(self) -> Array:
+        """See `singular_lines`."""
+        return singular_lines(self.boundary, self.creases)
+
+    @cached_property
+    def thickness(self) -> Array:
+        """Per singular crease, the least depth of the body behind its two faces; 0 for the rest."""
+        found, rows = np.zeros(len(self.crease_ends)), np.flatnonzero(self.creases.singular)
+        facets, ends, d = self.facets, self.crease_ends[rows], self.dimension
+        spans, starts, ways = ends[:, 1] - ends[:, 0], [], []
+        for sides in self.crease_facets[rows].T:
+            inward = facets.centroids[sides] - ends[:, 0]
+            inward -= dot(inward, unit(spans))[:, None] * unit(spans) * (d == 3)
+            step = np.minimum(length(inward), 100 * self.precision + 1e-5 * self.size)
+            beside = step[:, None] * (unit(inward) - self.normals[sides] / 10)
+            starts += [ends[:, 0] + share * spans + beside for share in (0.1, 0.5, 0.9)]
+            ways += [-self.normals[sides]] * 3
+        walls = facets if d == 3 else prism(facets, np.empty((0, 3), np.int64), (-1.0, 1.1), (0, 0))
+        rays = in_space(np.vstack(starts)), in_space(np.vstack(ways))
+        # No more than the side of a cube, or a square, with the body's ratio of volume to area.
+        reached = depths(walls.corners, *rays, 2 * d * facets.volume / facets.areas.sum())
+        found[rows] = reached.reshape(6, -1).min(axis=0)
+        return found
+
+    @cached_property
+    def _singular_boxes(self) -> tuple[Array, Array, Array]:
+        rows = np.flatnonzero(self.creases.singular)
+        return rows, self.crease_ends[rows].min(axis=1), self.crease_ends[rows].max(axis=1)
+
+    def creases_near(self, bounds: tuple[Array, Array], share: float) -> Array:
+        """The singular creases that may come within a share of their thickness of a box."""
+        rows, lower, upper = self._singular_boxes
+        reach = share * self.thickness[rows, None]
+        return rows[((lower - reach <= bounds[1]) & (upper + reach >= bounds[0])).all(axis=1)]

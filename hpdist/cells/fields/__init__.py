@@ -1,0 +1,1 @@
+"""The solution as users read it: its table, its samples, its skin and its stresses."""

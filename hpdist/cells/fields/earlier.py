@@ -1,0 +1,42 @@
+"""The last pass's solution, as each cell of the next one has it from the cell that it came of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import AXES, Array
+from hpdist.cells.cutting.cache import Slot
+from hpdist.cells.cutting.frames import Frame
+from hpdist.cells.fields.solution import Solution
+from hpdist.cells.space import polynomials
+
+
+class Earlier(NamedTuple):
+    """In Legendre's polynomials, which reach a little beyond the cell."""
+
+    frame: Frame
+    order: int
+    values: Array  # (q, c) less the datum
+    derived: Array  # (q, d, c) the stress, or a scalar's gradient
+
+    @classmethod
+    def of(cls, solution: Solution, row: int, datum: float) -> "Earlier":
+        """From a row of its table."""
+        frame, order, coefficients, _, _ = solution.table.entry(row)
+        axes, c = AXES[: len(frame.half)], len(solution.unknowns)
+        if c == 1:
+            names = [[f"gradient_{a}"] for a in axes]
+        else:
+            names = [["stress_" + "".join(sorted(a + b)) for b in axes] for a in axes]
+        values = coefficients[:, :c].copy()
+        values[0] -= datum
+        columns = [[solution.names.index(name) for name in own] for own in names]
+        return cls(frame, order, values, coefficients[:, columns])
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        """(N, c) `values` and (N, d, c) `derived`."""
+        table = polynomials.values(self.frame.local(points), self.order)
+        return table @ self.values, np.tensordot(table, self.derived, 1)
+
+
+EARLIER: Slot[Earlier] = Slot("earlier")

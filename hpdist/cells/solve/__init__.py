@@ -1,0 +1,1 @@
+"""A cell's own form, the system on the faces, and what follows from equilibrium."""

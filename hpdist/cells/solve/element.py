@@ -1,0 +1,154 @@
+"""All that a cell needs of the equation and the conditions, whatever its neighbours are."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpdist.arrays import Array, format_point
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cache import Slot
+from hpdist.cells.cutting.cell import Cell
+from hpdist.cells.solve.patches import integrate_patches
+from hpdist.cells.solve.temperatures import TEMPERATURES
+from hpdist.cells.space import polynomials
+from hpdist.cells.space.basis import Basis, Fit
+from hpdist.errors import InputError
+from hpdist.physics.data import Data, evaluate
+from hpdist.physics.equation import Energy
+from hpdist.physics.loads import Heating
+
+
+class Element:
+    """A cell's integrals, in its orthonormal polynomials."""
+
+    def __init__(self, body: Body, cell: Cell) -> None:
+        operator = body.problem.materials[cell.material]
+        energy = body.problem.energies[cell.material]
+        assert energy is not None
+        self.basis = basis = Basis(cell)
+        self.corrected = False  # see `adapt.correction`
+        self.measures, self.components = energy.measures, operator.components
+        # Per modulus its mean and, if it varies, the (q, q) matrix that multiplies by it.
+        self.multipliers: list[Array] | None = None
+        # The share by which the coefficients' polynomials miss them; and the load that those of
+        # the source may have misplaced.
+        self.coefficient_misfit = self.misplaced = 0.0
+        self.softening = share = body.softening[cell.material]
+        if energy.uniform:
+            self.moduli = share * energy.moduli(basis.centroid[None])[0]
+        else:
+            fit = self.fit(body, cell, lambda points: share * energy.moduli(points))
+            self.moduli = fit.weights @ fit.values / basis.volume
+            self.multipliers = [basis.multiplier(cell, fit, k) for k in range(len(self.moduli))]
+            self.coefficient_misfit = float(
+                (fit.misfit / self.moduli).max() / len(fit.points) ** 0.5
+            )
+        self.patches = integrate_patches(body, cell, basis, float(self.moduli[0]))
+        if all(part.constant is not None for part in operator.source):
+            self.load = np.outer(
+                basis.integrals, [part.constant or 0.0 for part in operator.source]
+            )
+        else:
+            fit = self.fit(body, cell, lambda points: evaluate(operator.source, points))
+            self.load = fit.coefficients
+            self.misplaced = float(fit.misfit.max() * basis.volume / len(fit.points) ** 0.5)
+        self.reaction = (
+            None if energy.reaction is None else self._multiplier(body, cell, energy.reaction)
+        )
+        if self.reaction is not None and body.problem.datum:
+            self.load = self.load - body.problem.datum * (self.reaction @ basis.integrals)[:, None]
+        # (q, q) the integrals of the density with the polynomials' products; None for 1.
+        self.density = None
+        if operator.density is not None:
+            self.density = self._multiplier(body, cell, operator.density)
+        # (r, 2) `Energy.swelling` and `Energy.across_plane`; and the energy of the first.
+        self.swelling: Array | None = None
+        self.swelling_energy = 0.0
+        if operator.heating is not None:
+            self._warm(body, cell, energy, operator.heating)
+
+    @property
+    def mass(self) -> Array:
+        """(q, q) `density`, as a matrix in any case."""
+        return np.eye(len(self.load)) if self.density is None else self.density
+
+    @property
+    def inertia(self) -> Array:
+        """(q, d + 1) its columns for the linear polynomials."""
+        return self.mass[:, : self.basis.dimension + 1]
+
+    def fit(self, body: Body, cell: Cell, function: Callable[[Array], Array]) -> Fit:
+        """Of a function that need not exist outside the body."""
+        return self.basis.fit(cell, lambda points: _within_body(body, points, function))
+
+    def _multiplier(self, body: Body, cell: Cell, data: Data) -> Array:
+        if data.constant is not None:
+            return data.constant * np.eye(len(self.load))
+        fit = self.fit(body, cell, lambda points: data(points)[:, None])
+        if fit.values.min() < 0:
+            place = format_point(fit.points[fit.values.argmin()])
+            remedy = '; cells cannot solve that, so set discretization.method = "collocation"'
+            raise InputError(
+                f"{data.key}: is negative at {place}" + remedy * (self.components == 1)
+            )
+        return self.basis.multiplier(cell, fit, 0)
+
+    def _warm(self, body: Body, cell: Cell, energy: Energy, heating: Heating) -> None:
+        def read(points: Array, temperatures: Array | None = None) -> Array:
+            swelling = energy.swelling(points, heating.strain(points, temperatures))
+            return np.column_stack([swelling, energy.across_plane(points, swelling)])
+
+        if isinstance(heating.temperature, Data):
+            fit = self.fit(body, cell, read)
+        else:
+            fit = self.basis.fit(
+                cell, lambda points: read(points, TEMPERATURES.find(cell, cell.order)), False
+            )
+        self.swelling = fit.coefficients[: self.basis.gradient.shape[1]]
+        squares = float(self.swelling[:, 0] @ self.swelling[:, 0])
+        self.swelling_energy = self.moduli[-1] * cell.dimension**2 * squares
+
+    def flux(self, gradient: Array) -> Array:
+        """The stress or heat flux that goes with a (d, r, c) gradient, in the same polynomials."""
+        r, total = gradient.shape[1], np.zeros(gradient.shape)
+        for k, measure in enumerate(self.measures):
+            own = measured(measure, gradient)
+            own = (
+                self.moduli[k] * own
+                if self.multipliers is None
+                else self.multipliers[k][:r, :r] @ own
+            )
+            total += own @ measure.swapaxes(0, 1)
+        return total
+
+    def roots(self, size: int) -> list[Array | float]:
+        """Per modulus, R such that the energy of a measure m of the gradient is ½ |R m|²."""
+        if self.multipliers is None:
+            return list(np.sqrt(self.moduli))
+        return [polynomials.cholesky(matrix[:size, :size])[0].T for matrix in self.multipliers]
+
+
+_ELEMENT: Slot[Element] = Slot("element")
+
+
+def measured(measure: Array, gradient: Array) -> Array:
+    """(n, rows) the measures of (d, n, c) gradients."""
+    return (gradient @ measure.transpose(1, 2, 0)).sum(axis=0)
+
+
+def _within_body(body: Body, points: Array, function: Callable[[Array], Array]) -> Array:
+    """A function's values. Between a facet and the true surface they may be missing: then NaN."""
+    try:
+        return function(points)
+    except InputError:
+        domain = body.problem.domain
+        within = domain.distance(points) < -domain.tolerance
+        known = function(points[within])
+        values = np.full((len(points), known.shape[1]), np.nan)
+        values[within] = known
+        return values
+
+
+def element_of(body: Body, cell: Cell) -> Element:
+    """Kept for as long as the cell keeps its order, and its material its stiffness."""
+    return _ELEMENT.of(cell, lambda: Element(body, cell), cell.order, body.softening[cell.material])

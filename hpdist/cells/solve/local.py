@@ -1,0 +1,242 @@
+"""A cell's share of the energy, with its own unknowns eliminated.
+
+With u in the cell, û on its faces and û = g where u is prescribed, the gradient G of one degree
+less is given by ∫ G ψ = ∫ ∇u ψ + Σ ∫ (û − u) n ψ. The energy is the equation's own in G, plus
+μ p²/h |Π(û − u)|² on each face, where Π projects on the face's polynomials.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.cells.solve.element import Element
+from hpdist.cells.solve.patches import Hold, Patch
+from hpdist.cells.space import polynomials
+from hpdist.cells.space.faces import Link
+from hpdist.cells.space.layout import FULL
+
+# Prescribed boundary has this many times the penalty of a face. Any positive one is stable; a
+# larger one keeps closer to the prescribed values, but stiffens a cell with a curved support.
+_HOLD = 3.0
+
+
+class Local(NamedTuple):
+    """A cell's solution, in its orthonormal polynomials."""
+
+    values: Array  # (q, c)
+    gradient: Array  # (d, r, c)
+    jumps: Array  # (m, c) Π(û − u)
+    penalties: Array  # (m,)
+
+
+class Load(NamedTuple):
+    """On one cell: it does the work ∫ f v − ∫ flux G(v), and adds `gradient` to G."""
+
+    work: Array  # (q, c) ∫ f φ
+    flux: Array | None = None  # (d, r, c)
+    gradient: Array | None = None  # (d, r, c)
+
+
+class Extra(NamedTuple):
+    """What a floating body adds to a cell."""
+
+    load: Array  # (q, c)
+    spring: Array | None  # on the unknowns of the linear polynomials
+
+
+class _Ties(NamedTuple):
+    """A cell's faces on one level, with a column for each of their polynomials ψ."""
+
+    trace: Array  # (q, m) ∫ φ ψ
+    lifted: Array  # (d, r, m) what û adds to G
+    penalties: Array  # (m,)
+
+
+class Form:
+    """A cell's energy on each level. Unknowns run by polynomial, then by component.
+
+    G is `_own` u, less the `_partial` holds, plus `_Ties.lifted` û and `_given`.
+    """
+
+    def __init__(self, element: Element, links: list[Link], extra: Extra | None = None) -> None:
+        self._element, self._links, basis = element, links, element.basis
+        self._extra = extra
+        d, spots = basis.dimension, [face.points for face, _ in links]
+        local = basis.frame.local(np.concatenate([np.empty((0, d)), *spots]))
+        table, start = polynomials.values(local, basis.order), 0
+        blocks, r = [np.empty((0, table.shape[1]))], basis.gradient.shape[1]
+        # For each curved face, its first column and its (d, r, m) ∫ n φ ψ.
+        self._curved: list[tuple[int, Array]] = []
+        for face, sign in links:
+            own, start = table[start : start + len(face.points)], start + len(face.points)
+            if face.bent is not None:
+                lifted = sign * (own @ basis.legendre[:, :r]).T @ face.bent
+                self._curved.append((sum(map(len, blocks)), lifted))
+            blocks.append(face.weights.T @ own)
+        self._traces = traces = basis.legendre.T @ np.concatenate(blocks).T
+        normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
+        self._normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
+        self._widths = basis.frame.widths(self._normals)
+        lifted = self._lifted(np.arange(traces.shape[1]), r).reshape(d * r, traces.shape[1])
+        self._own = basis.gradient - (lifted @ traces.T).reshape(d, r, -1)
+        self._given = np.zeros((d, r, element.components))
+        if element.swelling is not None:
+            self._given -= np.eye(d)[:, None] * element.swelling[:, :1]
+        self._partial: list[Hold] = []
+        for patch in element.patches:
+            self._given += 0.0 if patch.lift is None else patch.lift[:, :r]
+            for hold in patch.holds:
+                if hold.matrix.trace() == len(hold.matrix):
+                    self._own -= hold.normal
+                else:
+                    self._partial.append(hold)
+        # By level and shift, the inverse of the Cholesky factor of the cell's own block.
+        self._inverses: dict[tuple[int, float], Array] = {}
+
+    def _lifted(self, columns: Array, r: int) -> Array:
+        """(d, r, m) ∫ n φ ψ for those of the faces' polynomials."""
+        lifted = self._traces[:r].take(columns, axis=1) * self._normals[columns].T.copy()[:, None]
+        for start, block in self._curved:
+            own = np.flatnonzero((columns >= start) & (columns < start + block.shape[2]))
+            lifted[..., own] = block[:, :r, columns[own] - start]
+        return lifted
+
+    def _sizes(self, level: int) -> tuple[int, int, float]:
+        """How many polynomials u and G have, and μ p²."""
+        basis, order = self._element.basis, self._element.basis.order - level
+        return basis.size(order), basis.size(order - 1), self._element.moduli[0] * order**2
+
+    def _ties(self, level: int) -> _Ties:
+        (q, r, stiffness), start = self._sizes(level), 0
+        active: list[int] = []
+        for face, _ in self._links:
+            active += range(start, start + face.sizes[level])
+            start += face.weights.shape[1]
+        columns = np.array(active, np.int64)
+        trace = self._traces[:q].take(columns, axis=1)
+        return _Ties(trace, self._lifted(columns, r), stiffness / self._widths[columns])
+
+    def _measured(self, gradient: Array, roots: list[Any], matrix: Array | None = None) -> Array:
+        """(rows, n · c) the weighted measures of (d, r, n) gradients that act on `matrix` · u."""
+        element, (d, r, n), blocks = self._element, gradient.shape, []
+        for measure, root in zip(element.measures, roots, strict=True):
+            factors, weighted = measure if matrix is None else measure @ matrix, gradient
+            if element.multipliers is None:
+                factors = root * factors
+            else:
+                weighted = root @ gradient
+            block = weighted.reshape(d, r * n).T @ factors
+            blocks.append(block.reshape(len(measure) * r, n * element.components))
+        return np.concatenate(blocks)
+
+    def _tested(self, flux: Array, q: int) -> Array:
+        """(q, c) the work of a (d, r, c) flux on the part of G that u makes."""
+        r = flux.shape[1]
+        work = (flux.swapaxes(1, 2) @ self._own[:, :r, :q]).sum(axis=0).T
+        for hold in self._partial:
+            work -= (flux.swapaxes(1, 2) @ hold.normal[:, :r, :q]).sum(axis=0).T @ hold.matrix
+        return work
+
+    def factor(self, level: int, shift: float = 0.0) -> Array:
+        """The matrix on the cell's faces, of the stiffness less `shift` times the mass."""
+        element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
+        c, roots = element.components, element.roots(r)
+        inner: Array = self._measured(self._own[:, :r, :q], roots)
+        for hold in self._partial:
+            inner -= self._measured(hold.normal[:, :r, :q], roots, hold.matrix)
+        outer, tied = self._measured(ties.lifted, roots), ties.trace * ties.penalties
+        mixed: Array = inner.T @ outer
+        own, shared, scalar = inner.T @ inner, outer.T @ outer, tied @ ties.trace.T
+        if element.reaction is not None:
+            scalar += element.reaction[:q, :q]
+        if shift:
+            scalar -= shift * element.mass[:q, :q]
+        for patch in element.patches:
+            for matrix, block in self._restraints(patch, level):
+                for i, j in zip(*np.nonzero(matrix), strict=True):
+                    own[i::c, j::c] += matrix[i, j] * block
+        if self._extra is not None and (spring := self._extra.spring) is not None:
+            own[: len(spring), : len(spring)] += spring
+        for k in range(c):
+            own[k::c, k::c] += scalar
+            mixed[k::c, k::c] -= tied
+        shared.flat[:: len(shared) + 1] += np.repeat(ties.penalties, c)
+        self._inverses[level, shift] = inverse = polynomials.cholesky(own)[1]
+        coupling = inverse @ mixed
+        return np.subtract(shared, coupling.T @ coupling, out=shared)
+
+    def load(self, level: int) -> Load:
+        """The case's own."""
+        element, (q, r, _) = self._element, self._sizes(level)
+        work = element.load[:q] + sum(self._pull(patch, level) for patch in element.patches)
+        if self._extra is not None:
+            work = work + self._extra.load[:q]
+        given = self._given[:, :r]
+        return Load(work, element.flux(given), given) if given.any() else Load(work)
+
+    def _inside(
+        self, level: int, shift: float, work: Array, flux: Array | None
+    ) -> tuple[Array, Array]:
+        """The values, and their part of G, under that work and against that flux."""
+        (q, r, _), inverse = self._sizes(level), self._inverses[level, shift]
+        work = work[:q] if flux is None else work[:q] - self._tested(flux[:, :r], q)
+        values = ((inverse @ work.ravel()) @ inverse).reshape(work.shape)
+        gradient = self._own[:, :r, :q] @ values
+        for hold in self._partial:
+            gradient -= hold.normal[:, :r, :q] @ values @ hold.matrix
+        return values, gradient
+
+    def condense(self, level: int, load: Load, shift: float = 0.0) -> Array:
+        """The right side on the cell's faces, after `factor`."""
+        ties = self._ties(level)
+        if load.flux is None and not load.work.any():
+            return np.zeros(len(ties.penalties) * self._element.components)
+        values, gradient = self._inside(level, shift, load.work, load.flux)
+        flux = self._element.flux(gradient)
+        if load.flux is not None:
+            flux += load.flux[:, : flux.shape[1]]
+        pulled = ties.penalties[:, None] * (ties.trace.T @ values)
+        return (pulled - (ties.lifted.swapaxes(1, 2) @ flux).sum(axis=0)).ravel()
+
+    def eliminate(self, level: int) -> tuple[Array, Array]:
+        """The matrix, and the right side of the case's own load."""
+        return self.factor(level), self.condense(level, self.load(level))
+
+    def _pull(self, patch: Patch, level: int) -> Array:
+        """(q, c) what the patch adds to the load."""
+        q, _, stiffness = self._sizes(level)
+        return patch.load[:q] + (0.0 if patch.pull is None else _HOLD * stiffness * patch.pull[:q])
+
+    def _restraints(self, patch: Patch, level: int) -> list[tuple[Array, Array]]:
+        """What it adds to the matrix, as pairs of a (c, c) and a (q, q) factor."""
+        q, _, stiffness = self._sizes(level)
+        found = [(hold.matrix, _HOLD * stiffness * hold.penalty[:q, :q]) for hold in patch.holds]
+        if patch.exchange is not None:
+            free = np.eye(self._element.components) - sum(hold.matrix for hold in patch.holds)
+            found.append((free, patch.exchange[:q, :q]))
+        return found
+
+    def recover(
+        self, level: int, on_faces: Array, load: Load | None = None, shift: float = 0.0
+    ) -> Local:
+        """From the values of the faces' unknowns under a load, by default the case's own."""
+        element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
+        load, on_faces = load or self.load(level), on_faces.reshape(-1, element.components)
+        lifted = ties.lifted @ on_faces
+        flux = (
+            element.flux(lifted) if load.flux is None else element.flux(lifted) + load.flux[:, :r]
+        )
+        work = load.work[:q] + (ties.trace * ties.penalties) @ on_faces
+        values, gradient = self._inside(level, shift, work, flux)
+        gradient += lifted if load.gradient is None else lifted + load.gradient[:, :r]
+        return Local(values, gradient, on_faces - ties.trace.T @ values, ties.penalties)
+
+    def exerted(self, patch: Patch, local: Local) -> Array:
+        """(q, c) the force of the boundary on each polynomial, at the full order."""
+        force, flux = self._pull(patch, FULL), self._element.flux(local.gradient)
+        for matrix, block in self._restraints(patch, FULL):
+            force = force - block @ local.values @ matrix
+        for hold in patch.holds:
+            force = force + (hold.normal.swapaxes(1, 2) @ flux).sum(axis=0) @ hold.matrix
+        return force

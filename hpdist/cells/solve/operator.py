@@ -1,0 +1,130 @@
+"""The stiffness and the mass of a pass's cells: all that an analysis needs of them."""
+
+import contextlib
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hpdist.cells.solve.element import Element
+from hpdist.cells.solve.local import Extra, Form, Load, Local
+from hpdist.cells.solve.system import Effort, Strategy, System
+from hpdist.cells.space import polynomials
+from hpdist.cells.space.basis import volume_moments
+from hpdist.cells.space.layout import FULL, LOWER, Layout
+from hpdist.parallel.polling import polled
+from hpdist.progress import Stopwatch
+
+
+class Response(NamedTuple):
+    """To one load. The difference between the two orders gauges the error."""
+
+    full: list[Local]
+    lower: list[Local]
+    effort: Effort
+
+
+class Operator:
+    """Use it in a `with` block. Fields and loads are lists, with one entry for each own cell."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        elements: list[Element],
+        strategy: Strategy,
+        watch: Stopwatch,
+        extras: list[Extra] | None = None,
+    ) -> None:
+        """Collective."""
+        self._layout, self._elements, self._strategy, self._watch = (
+            layout,
+            elements,
+            strategy,
+            watch,
+        )
+        self._systems: dict[float, System] = {}
+        self._stack = contextlib.ExitStack()
+        with watch.phase("weights"):
+            self.forms = polled(
+                layout.team,
+                watch,
+                len(elements),
+                lambda i: Form(elements[i], layout.links[i], None if extras is None else extras[i]),
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.__exit__(*failure)
+        self._systems.clear()
+
+    def _system(self, shift: float) -> System:
+        if shift not in self._systems:
+            system = self._systems[shift] = self._stack.enter_context(
+                System(self._layout, self._watch)
+            )
+
+            def add(index: int) -> None:
+                for level in (FULL, LOWER):
+                    system.add(index, level, self.forms[index].factor(level, shift))
+
+            polled(self._layout.team, self._watch, len(self.forms), add)
+            system.finish()
+        return self._systems[shift]
+
+    def solve(self, load: list[Load] | None = None, shift: float = 0.0) -> Response:
+        """With the stiffness less `shift` times the mass, which must be positive. Collective.
+
+        Without a load it takes the case's own. With one, what the case prescribes is held at zero.
+        Each shift is factored once.
+        """
+        with self._watch.phase("weights"):
+            system = self._system(shift)
+            loads = [load or [form.load(level) for form in self.forms] for level in (FULL, LOWER)]
+            for level, own in enumerate(loads):
+                pairs = zip(self.forms, own, strict=True)
+                system.levels[level].load(
+                    [form.condense(level, part, shift) for form, part in pairs]
+                )
+        on_faces, effort = system.solve(self._strategy)
+        with self._watch.phase("estimate"):
+            full, lower = (
+                [
+                    form.recover(level, values, part, shift)
+                    for form, values, part in zip(self.forms, on_faces[level], own, strict=True)
+                ]
+                for level, own in enumerate(loads)
+            )
+        return Response(full, lower, effort)
+
+    def mass(self, field: list[Local]) -> list[Load]:
+        """The density times a field."""
+        pairs = zip(self._elements, field, strict=True)
+        return [Load(own.mass[:, : len(local.values)] @ local.values) for own, local in pairs]
+
+    def geometric(self, stressed: list[Local], field: list[Local]) -> list[Load]:
+        """The forces that the stress of one field exerts as another turns the body."""
+        loads = []
+        for cell, element, first, second in zip(
+            self._layout.cells, self._elements, stressed, field, strict=True
+        ):
+            basis, d, degree = element.basis, cell.dimension, cell.order - 1
+            r, stress = basis.size(degree), element.flux(first.gradient)
+            legendre, moments = basis.legendre[:r, :r], volume_moments(cell, 3 * degree)
+            flux = np.zeros((d, r, element.components))
+            for i, j in np.ndindex(d, d):
+                own = legendre[:, : stress.shape[1]] @ stress[i, :, j]
+                cube = polynomials.times(moments, own, degree, 2 * degree, d)
+                weighed = legendre.T @ polynomials.products(cube, degree, degree, d) @ legendre
+                flux[i] += weighed[:, : second.gradient.shape[1]] @ second.gradient[j]
+            loads.append(Load(np.zeros_like(element.load), flux))
+        return loads
+
+    def work(self, load: list[Load], field: list[Local]) -> float:
+        """That of a load on a field. Collective."""
+        total = 0.0
+        for (work, flux, _), local in zip(load, field, strict=True):
+            total += float(np.vdot(work[: len(local.values)], local.values))
+            if flux is not None:
+                total -= float(np.vdot(flux[:, : local.gradient.shape[1]], local.gradient))
+        return float(self._layout.team.sum(total))

@@ -1,0 +1,1 @@
+"""The polynomials of cells and faces, their integrals, and the numbers of their unknowns."""

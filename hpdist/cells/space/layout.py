@@ -1,0 +1,79 @@
+"""A pass's cells and faces on each rank, and the numbers of their unknowns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cell import Cell
+from hpdist.cells.space import polynomials
+from hpdist.cells.space.faces import Face, Link, find_faces
+from hpdist.parallel.partition import bisect
+from hpdist.parallel.team import Team
+
+# The three systems of a pass: at the cells' orders, one order lower for the estimate, and the
+# faces' linear modes, which precondition both.
+FULL, LOWER, COARSE = LEVELS = range(3)
+# In the units of `cell_cost`: what any cell takes, and what each piece of a facet in it takes.
+_OVERHEAD, _PER_FACET = 1.0, 2e-3
+
+
+def cell_cost(cell: Cell, components: int) -> float:
+    """Roughly the milliseconds that a pass spends on it."""
+    d = cell.dimension
+    own = components * polynomials.count(cell.order, d)
+    around = components * polynomials.count(cell.order - 1, d - 1) * (2 * d + 2)
+    return _OVERHEAD + _PER_FACET * len(cell.outer) + 5e-5 * around * (own + around / 2)
+
+
+def balanced(team: Team, cells: list[Cell], costs: Sequence[float], dimension: int) -> list[Cell]:
+    """Give each rank the cells in one box, at equal cost. Collective."""
+    if team.size > 1:
+        # Cells in a row share a coordinate; a little of the others lets a cut pass between them.
+        centers = np.array([cell.frame.center for cell in cells]).reshape(-1, dimension)
+        centers = centers + 1e-3 * np.roll(centers, 1, axis=1) + 3e-5 * np.roll(centers, 2, axis=1)
+        owners = bisect(team, centers, np.array(costs, float), team.size).owners(centers)
+        cells = team.deliver(cells, owners)
+    return sorted(cells, key=lambda cell: cell.key)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One rank's share. Unknowns are counted per component."""
+
+    team: Team
+    body: Body
+    cells: list[Cell]
+    faces: list[Face]  # those that this rank owns
+    links: list[list[Link]]  # per cell
+    sizes: Array  # (levels, faces) the `sizes` of the own faces
+    totals: Array  # (levels,) over all ranks
+
+    @classmethod
+    def of(cls, team: Team, body: Body, cells: list[Cell]) -> "Layout":
+        """Find and number the faces. Collective."""
+        found = find_faces(team, body, cells)
+        faces = [face for face, _, _ in found]
+        sizes = np.array([[face.sizes[level] for face in faces] for level in LEVELS], np.int64)
+        starts = team.offsets(sizes.sum(axis=1))[:, None] + np.cumsum(sizes, axis=1) - sizes
+        links: list[list[Link]] = [[] for _ in cells]
+        for number, (face, below, above) in enumerate(found):
+            face.larger = max(below.volume, above.volume)
+            face.number, face.starts = number, tuple(starts[:, number].tolist())
+            links[below.cell].append(Link(face, 1))
+        notices = [(above.cell, face) for face, _, above in found]
+        for index, face in team.deliver(notices, [above.rank for _, _, above in found]):
+            links[index].append(Link(face, -1))
+        for own in links:  # PETSc takes ascending columns much more quickly
+            own.sort(key=lambda link: link.face.starts[FULL])
+        return cls(team, body, cells, faces, links, sizes, team.sum(sizes.sum(axis=1)))
+
+    def indices(self, cell: int, level: int) -> Array:
+        """The global numbers of the modes on a cell's faces."""
+        ranges = [
+            range(face.starts[level], face.starts[level] + face.sizes[level])
+            for face, _ in self.links[cell]
+        ]
+        return np.array([number for own in ranges for number in own], np.int64)

@@ -1,0 +1,24 @@
+"""The earlier results that a case takes its temperatures from."""
+
+from pathlib import Path
+
+from hpdist.case.table import prefixed
+from hpdist.errors import InputError
+from hpdist.parallel.team import Team
+from hpdist.physics.problem import Problem
+from hpdist.results.read import read_result
+from hpdist.results.result import Result
+
+
+def open_inputs(team: Team, problem: Problem) -> None:
+    """Each rank gets its share of each. Collective."""
+    opened: dict[Path, Result] = {}
+    for source in problem.result_fields().values():
+        with prefixed(f"{source.key}: "):
+            if source.path not in opened:
+                opened[source.path] = Result(*read_result(team, source.path))
+            if opened[source.path].unknowns != ["value"]:
+                raise InputError(
+                    f"{source.path}: holds no temperature; it must come from a Poisson problem"
+                )
+        source.opened = opened[source.path]
