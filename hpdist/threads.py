@@ -1,4 +1,4 @@
-"""The variables that limit the libraries' pools of threads. Ranks use the cores, so each gets one."""
+"""The libraries' pools of threads. Ranks use the cores, so each pool gets one."""
 
 import os
 from importlib import import_module

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 from studies.common import ENVIRONMENT, launcher
 
+import hpdist
+
 HPDIST = [sys.executable, "-m", "hpdist"]
 
 SQUARE = """
@@ -97,3 +99,25 @@ class Uniform:
 
     def order(self, points):
         return self._order(points) if callable(self._order) else np.full(len(points), self._order)
+
+
+class Notes(hpdist.Observer):
+    """Keeps what a run says, but for the compiling of kernels."""
+
+    def __init__(self):
+        self.lines = []
+
+    def note(self, message):
+        self.lines += [message] * (not message.startswith("compiling"))
+
+
+def solved(
+    shape, equation, boundary, tolerance=1e-3, stress=None, method="auto", observer=None, **more
+):
+    """A result that has converged."""
+    adapt = hpdist.Adapt(tolerance=tolerance, stress_tolerance=stress)
+    first = hpdist.Discretization(method=method)
+    case = hpdist.Case(shape, equation, boundary, adapt, first, **more)
+    result = hpdist.solve(case, observer=observer or hpdist.Observer())
+    assert result.status == "converged", result.message
+    return result

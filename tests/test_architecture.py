@@ -5,6 +5,8 @@ import pytest
 from studies.common import ROOT
 from support import script
 
+from hpdist.method import METHODS, method_class, solution_class
+
 SOURCES = sorted((ROOT / "hpdist").rglob("*.py"))
 
 
@@ -42,6 +44,48 @@ def test_packages_form_no_cycle():
     assert (
         order.index("rbffd") < order.index("collocation") < order.index("run") < order.index("cli")
     )
+
+
+def module(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def module_graph():
+    """With the imports inside functions, and those that the seam makes by a method's name."""
+    known = {module(path) for path in SOURCES}
+    graph = {
+        module(path): {own for name in imports(path) for own in (name, name.rpartition(".")[0])}
+        & known - {"hpdist"}
+        for path in SOURCES
+    }
+    for name in METHODS:
+        graph["hpdist.results.read"].add(solution_class(name).__module__)
+        graph["hpdist.run.loop"].add(method_class(name).__module__)
+    return graph
+
+
+def assert_layered(graph, group):
+    grouped = {}
+    for name, used in graph.items():
+        grouped.setdefault(group(name), set()).update({group(own) for own in used} - {group(name)})
+    graphlib.TopologicalSorter(grouped).prepare()
+    return grouped
+
+
+def test_modules_form_no_cycle():
+    graph = module_graph()
+    assert "hpdist.geometry.step_file" in graph["hpdist.geometry.step"]  # inside a function
+    assert_layered(graph, str)
+    assert "results" not in assert_layered(graph, lambda name: f"{name}.".split(".")[1])["cells"]
+
+
+def test_the_steps_of_cells_import_only_earlier_ones():
+    steps = [f"hpdist.cells.{name}" for name in ("cutting", "space", "solve", "fields", "adapt")]
+    grouped = assert_layered(module_graph(), lambda name: ".".join(name.split(".")[:3]))
+    for index, step in enumerate(steps):
+        assert {name for name in grouped[step] if name.startswith("hpdist.cells")} <= {
+            *steps[:index]
+        }
 
 
 def test_loading_kernels_leaves_the_compiler_asleep():

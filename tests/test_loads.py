@@ -6,22 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from studies.concentrations import CONCENTRATIONS
-from support import messages, run_case, summary, write_case
+from support import messages, run_case, solved, summary, write_case
 
 import hpdist
-from hpdist import Adapt, Ball, Boundary, Box, Case, Cylinder, Elasticity, Material, Poisson
+from hpdist import Adapt, Ball, Boundary, Box, Cylinder, Elasticity, Material, Poisson
 
 BAR = Box([0, 0, 0], [10, 2, 1])
 WALL = Boundary(on="box.xmin", displacement=[0, 0, 0], name="wall")
 # Without Poisson's effect a clamped bar has the stresses of beam theory.
 PLAIN = Elasticity(young=1e3, poisson=0)
-
-
-def solved(shape, equation, boundary, tolerance=1e-3, stress=None, **more):
-    adapt = Adapt(tolerance=tolerance, stress_tolerance=stress)
-    result = hpdist.solve(Case(shape, equation, boundary, adapt, **more))
-    assert result.status == "converged"
-    return result
 
 
 def at(result, field, *point):

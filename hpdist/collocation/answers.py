@@ -9,6 +9,7 @@ from hpdist.arrays import AXES, Array, length
 from hpdist.collocation.solution import Solution
 from hpdist.geometry.facets import area_vectors, centroids, halved
 from hpdist.geometry.segments import Segments
+from hpdist.method import scale_of
 from hpdist.physics.data import Sites
 from hpdist.physics.elasticity import intensity
 from hpdist.physics.problem import Problem
@@ -20,6 +21,8 @@ from hpdist.survey.resultants import RULE, summed
 _SPACINGS, _MOST_PIECES = {2: 2.0, 3: 5.0}, 20_000
 # The peak is not looked for within this share of the body's mean thickness of a singular edge.
 _ZONE = 0.1
+# A spring is stiff if a stretch of this share of the solution gives all of its force.
+_NOISE = 0.01
 
 
 def answers(boundary: FacetedBoundary, solution: Solution) -> Answers:
@@ -46,14 +49,17 @@ def _reaction(boundary: FacetedBoundary, solution: Solution, index: int) -> dict
     sites = Sites(foot.points, foot.normals, np.ones(len(foot.points)))
     condition = problem.conditions[index]
     fields = solution.sample(foot.points, quick=True)
+    noise = _NOISE * scale_of(team, solution.columns(solution.unknowns))
     with team.agreeing():
         given, inflow = condition.prescribe(sites), _flux(problem, sites, fields)
         values = np.column_stack([fields[name] for name in solution.unknowns])
-        if problem.components > 1:  # a load along a held direction goes straight into the support
-            inflow = inflow - given.loads
-        loads = (given.projectors @ inflow[..., None])[..., 0] - given.exchange[:, None] * values
-        if problem.components == 1 and not condition.holds:
-            loads += given.loads
+        # A scalar's is all that flows in. A solid's leaves out the entry's own loads.
+        exerted = given.loads - given.exchange[:, None] * values
+        # A stiff spring would turn the least error of the values into a large force.
+        stiff = given.exchange[:, None] * noise > length(inflow)[:, None]
+        exerted = np.where(stiff, inflow, exerted)
+        loads = exerted + (given.projectors @ (inflow - exerted)[..., None])[..., 0]
+        loads -= (problem.components > 1) * given.loads
     weights = np.repeat(length(area_vectors(corners)), d) * problem.thickness / d
     own = summed(foot.points, weights[:, None] * loads)
     return {key: np.array(team.sum(np.array(value))).tolist() for key, value in own.items()}

@@ -16,7 +16,7 @@ from hpdist.geometry.shape import Combination, Primitive, Shape
 # Rounding can leave a film between two oblique faces that coincide. So the second shape of each
 # operation is grown or shrunk by a hair: this share of the square of the facets' angle.
 _HAIR = 1e-4
-# Where that would show in a thin layer or a narrow gap, it is this share of the body's size.
+# A fine hair, which shows in no layer or gap, is this share of the body's size.
 _FINE_HAIR = 1e-10
 _LEVEL = 1 - 1e-12
 
@@ -110,7 +110,7 @@ class Shapes(Operations):
     def __init__(
         self, domain: Domain, angle: float, others: Sequence[Shape] = (), fine: bool = False
     ) -> None:
-        """A `fine` hair spares thin layers, but parts no faces that differ by more than rounding."""
+        """A `fine` hair spares thin layers, but joins only faces that differ by rounding."""
         extra = [primitive for shape in others for primitive in shape.primitives()]
         primitives = list(dict.fromkeys([*domain.primitives, *extra]))
         firsts = dict(zip(domain.primitives, domain.first_parts, strict=False))

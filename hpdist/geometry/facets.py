@@ -23,7 +23,7 @@ class Facets:
     vertices: Array  # (V, d)
     simplices: Array  # (S, d) indices of vertices
     parts: Array  # (S,)
-    # (S, 2, d, d) the true surface's points at each facet's corners, then its outward normals there.
+    # (S, 2, d, d) the true surface's points at each facet's corners, then its outward normals.
     # None, or NaN, where the facets are all that is known.
     curved: Array | None = None
 

@@ -137,7 +137,7 @@ class Hinges:
 
     @cached_property
     def concave(self) -> Array:
-        """Whether it is a concave edge. Where the true surface is known, a slight one counts too."""
+        """Whether it is a concave edge. On a known surface, a slight one counts too."""
         found = self.sharp & (self.jumps > 0)
         slight = np.flatnonzero((self.jumps > _SLIGHT) & self.facets.known[self.sides].all(axis=1))
         sides = self.sides[slight]

@@ -17,8 +17,8 @@ _SWEEPS = 5
 _DAMPING = 0.02
 # The normals of flat faces at a vertex are one if their sum of squares has only this much across.
 _ONE_PLANE = 1e-9
-# No facet may tilt by more than this cosine, nor shrink to less than this share. Its vertices' moves
-# are halved until none does, and then dropped.
+# No facet may tilt by more than this cosine, nor shrink to less than this share. Its vertices'
+# moves are halved until none does, and then dropped.
 _MOST_TILT, _LEAST_AREA, _HALVINGS = 0.9, 0.3, 3
 
 

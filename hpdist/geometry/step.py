@@ -10,6 +10,7 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError, suggestion
+from hpdist.geometry.cad.records import solid_in_words
 from hpdist.geometry.facets import Facets
 from hpdist.geometry.seams import around_seams
 from hpdist.geometry.shape import positive
@@ -142,7 +143,7 @@ class Step(Surface):
             chosen = [
                 self.model.pieces_of(None if name is None else numbers[name]) for name in names
             ]
-            taken = left & set().union(*chosen)
+            taken = left & {piece for own in chosen for piece in own}
             left -= taken
             if not taken:
                 yield None
@@ -160,7 +161,7 @@ class Step(Surface):
     def solids_with(self, parts: Array) -> list[str]:
         present = set(parts.tolist())
         return [
-            f"{self.name}.solid{index + 1}" + "".join(f" ('{name}')" for name in names[:1])
+            f"{self.name}.{solid_in_words(index, names)}"
             for index, (names, faces) in enumerate(self.solids)
             if present.intersection(faces)
         ]

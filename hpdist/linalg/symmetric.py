@@ -198,6 +198,7 @@ class ConjugateGradients:
 
     def __init__(self, team: Team, matrix: SymmetricMatrix, watch: Stopwatch) -> None:
         self._team, self._matrix, self._watch = team, matrix.petsc, watch
+        self.start = 0.0  # the relative residual of the last solve's guess
 
     def iterate(
         self, two_level: TwoLevel, right: Array, values: Array, goal: Goal, limit: int
@@ -264,7 +265,8 @@ class ConjugateGradients:
         def judge(_: Any, iteration: int, norm: float) -> int:
             nonlocal last, target
             last = norm / scale
-            target = target or goal.from_start(last)
+            if not iteration:
+                self.start, target = last, goal.from_start(last)
             self._watch.observer.residual(iteration, last)
             try:
                 if iteration % _POLL_ITERATIONS == _POLL_ITERATIONS - 1:

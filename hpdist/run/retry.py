@@ -15,7 +15,7 @@ from hpdist.run.warmup import compile_kernels
 def by_collocation(
     team: Team, case: Case, first: Journal, observer: Observer, stop: Stop
 ) -> Result | None:
-    """The result if it converges, and only then does it replace the `first` run's file. Collective."""
+    """Its result if it converges, which only then replaces the `first` run's. Collective."""
     best = min(record.estimated_error for record in first.history)
     journal = Journal(team, case, None)
     journal.choice = Choice("collocation", f"cells stopped at an estimated error of {best:.1e}")

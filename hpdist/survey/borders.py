@@ -41,7 +41,7 @@ class Division:
         self._most = len(facets.parts) + _MOST_NEW_FACETS
 
     def follow(self, level: Level, doubtful: Array) -> Array:
-        """Split until none of the `doubtful` facets has both signs. Returns those still in doubt."""
+        """Split until none of the `doubtful` facets has both signs. Returns any that are left."""
         doubtful = doubtful.copy()
         if level.may_vanish is not None:
             doubtful[doubtful] = level.may_vanish(

@@ -12,7 +12,7 @@ from hpdist.expressions import intervals
 from hpdist.expressions.program import Expression, switches
 from hpdist.geometry.curved import bulged, corner_normals, on_surface, restricted, shares_of
 from hpdist.geometry.domain import Domain
-from hpdist.geometry.facets import COARSEST_ANGLE, Facets, centroids
+from hpdist.geometry.facets import COARSEST_ANGLE, Facets, area_vectors, centroids
 from hpdist.geometry.hinges import Hinges
 from hpdist.geometry.levelling import levelled
 from hpdist.geometry.regions import divide
@@ -86,8 +86,7 @@ class FacetedBoundary:
         # The middle of each facet on the true surface; how far that surface is outside the facet on
         # average; and its area over the facet's.
         self.middles = self._feet(self.facets.centroids, self._origins)
-        self.sags, covers = self._means(self.facets, self._origins)
-        self._covers = covers if self.level else np.ones(len(covers))
+        self.sags, self._covers = self._means(self.facets, self._origins)
         outer = self.interfaces < 0
         self.conditions = np.full(len(outer), len(problem.conditions) - 1)
         self.conditions[outer] = problem.classify(Foot(*(column[outer] for column in self.middles)))
@@ -97,14 +96,16 @@ class FacetedBoundary:
         return dot(foot.points - points, foot.normals)
 
     def _means(self, facets: Facets, origins: Array) -> tuple[Array, Array]:
-        """Over each facet: the true surface's height, and the cosine between the two normals."""
+        """Over each facet: the true surface's height, and its area over the facet's."""
         d, rows = facets.dimension, np.flatnonzero(self._first.bent[origins])
         sags, cosines = np.zeros(len(origins)), np.ones(len(origins))
         points = (_SPOTS[d] @ facets.corners[rows]).reshape(-1, d)
         foot = self._feet(points, np.repeat(origins[rows], 3))
         sags[rows] = dot(foot.points - points, foot.normals).reshape(-1, 3) @ _WEIGHTS[d]
         cosines[rows] = dot(_WEIGHTS[d] @ foot.normals.reshape(-1, 3, d), facets.normals[rows])
-        return sags, np.maximum(cosines, 0.0)
+        raised = facets.corners[rows] + sags[rows, None, None] * facets.true[rows, 1]
+        cosines[rows] *= length(area_vectors(raised)) / np.maximum(facets.areas[rows], 1e-300)
+        return sags, np.clip(cosines, 0.0, 2.0)
 
     def _feet(self, points: Array, origins: Array) -> Foot:
         first = self._first

@@ -69,10 +69,11 @@ def _areas(boundary: FacetedBoundary) -> Iterator[str]:
         for first in np.flatnonzero(areas[:index] > _OVERLAP * areas.sum()):
             earlier = conditions[first]
             if earlier.loading or (condition.loading and not earlier.idle):
+                place = format_point(_middle(boundary, rows[boundary.conditions[rows] == first]))
                 yield (
-                    f"{earlier.key} and {condition.key} select the same area, of {areas[first]:.5g} "
-                    f"around {format_point(_middle(boundary, rows[boundary.conditions[rows] == first]))}. "
-                    f"There the first, {earlier.key}, wins, and the load of the other is left out"
+                    f"{earlier.key} and {condition.key} select the same area, of "
+                    f"{areas[first]:.5g} around {place}. There the first, {earlier.key}, wins, and "
+                    "the load of the other is left out"
                     + ", or spread over the rest"
                     * (condition.totals is not None)
                 )

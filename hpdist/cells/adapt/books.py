@@ -35,7 +35,7 @@ def _areas(body: Body, cell: Cell) -> tuple[Array, Array, float]:
 
 
 def audit(layout: Layout, elements: list[Element]) -> tuple[str | None, Array]:
-    """The first thing that does not balance, in words; and which own cells are at fault. Collective."""
+    """The first thing that does not balance, and which own cells are at fault. Collective."""
     body, team = layout.body, layout.team
     areas = [_AREAS.of(cell, partial(_areas, body, cell)) for cell in layout.cells]
     faults = [
@@ -84,4 +84,4 @@ def _totals(layout: Layout, areas: list[tuple[Array, Array, float]]) -> Iterator
             name = f"the surface through {format_point(facets.centroids[labels == label][0])}"
             if labels is boundary.conditions and label < len(body.problem.conditions) - 1:
                 name = body.problem.conditions[label].key
-            yield f"the cells have {covered[label]:.6g} of {name}, whose area is {stated[label]:.6g}"
+            yield f"the cells have {covered[label]:.6g} of {name}, of area {stated[label]:.6g}"

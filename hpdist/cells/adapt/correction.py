@@ -14,7 +14,7 @@ from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.fields.earlier import EARLIER, Earlier
 from hpdist.cells.solve.element import Element
-from hpdist.cells.solve.patches import Patch
+from hpdist.cells.solve.patches import Patch, lift_and_pull
 from hpdist.cells.space.layout import Layout
 from hpdist.cells.space.quadrature import simplex_rule
 from hpdist.physics.conditions import Prescription
@@ -27,7 +27,9 @@ def corrections(body: Body, cell: Cell, element: Element) -> list[Patch]:
     """The first has the loads, and any others the changes of prescribed values."""
     boundary, earlier, tags = body.boundary, EARLIER.find(cell), cell.solid.tags[cell.outer]
     rows = cell.outer[body.facets.bent[tags] & (boundary.interfaces[tags] < 0)]
-    if earlier is None or not len(rows):
+    # A stiff spring would turn the least error of that solution into a large force.
+    stiff = any(patch.compliance is not None for patch in element.patches)
+    if earlier is None or stiff or not len(rows):
         return []
     conditions = boundary.conditions[cell.solid.tags[rows]]
     patches = [Patch(len(body.problem.conditions) - 1, np.zeros_like(element.load))]
@@ -60,18 +62,14 @@ def _correct(
     forces += covered[:, None] * _exerted(true, true_values) - areas[:, None] * _exerted(
         given, values
     )
-    # A stiff spring would turn the least error of that solution into a large force.
-    stiffness = element.moduli[0] * cell.order**2 / frame.widths(normals)
-    forces *= (given.exchange < stiffness)[:, None]
     load = basis.tested(local, (forces - _along(given.projectors, forces)).T)
     if not condition.holds:
         return load, []
     moves = _along(given.projectors, values - given.values)
     moves -= _along(true.projectors, true_values - true.values)
     columns = np.vstack([vectors.T, areas / frame.widths(body.normals[facets])])
-    tested = basis.tested(local, (columns[:, None] * moves.T).reshape(-1, len(local)))
-    tested = tested.reshape(len(tested), len(columns), -1).swapaxes(0, 1)
-    return load, [Patch(index, np.zeros_like(load), lift=tested[:-1], pull=tested[-1])]
+    lift, pull = lift_and_pull(basis, local, columns, moves)
+    return load, [Patch(index, np.zeros_like(load), lift=lift, pull=pull)]
 
 
 def _exerted(given: Prescription, values: Array) -> Array:

@@ -196,10 +196,12 @@ def _unmet(
             # A spring takes up the share of a residual that its stiffness has beside the cell's.
             stiffness = element.moduli[0] * basis.order**2 / basis.frame.widths(normals[rows])
             left = tractions[rows] + given.exchange[:, None] * values - given.loads
-            left /= np.sqrt(1 + given.exchange / stiffness)[:, None]
+            left /= (1 + given.exchange / stiffness)[:, None]
             tractions[rows] = left - (given.projectors @ left[..., None])[..., 0]
             both = np.stack([values, table[rows, : len(lower.values)] @ lower.values], axis=1)
             misses[rows] = length((both - given.values[:, None]) @ given.projectors)
+            stiff = given.exchange > stiffness
+            misses[rows[stiff]] += (length(tractions[rows]) / stiffness)[stiff, None]
             held[rows] = body.problem.conditions[index].pinned
             if held[rows].any() and body.facets.bent[facets[rows]].any():
                 on_facets = basis.at(samples.checks[rows]) @ full.values

@@ -61,7 +61,7 @@ class Body:
 
     @cached_property
     def waves(self) -> Array:
-        """(S, 2) the height and the length of the wave that each facet makes in the true surface."""
+        """(S, 2) the height and the length of each facet's wave about the true surface."""
         facets, found = self.facets, np.zeros((len(self.normals), 2))
         points, normals = facets.true[facets.bent].swapaxes(0, 1)
         turns, spans = (own - np.roll(own, 1, axis=1) for own in (normals, points))

@@ -29,6 +29,8 @@ _UNSETTLED = 0.02
 _NEGLIGIBLE = 1e-3
 # Rounding alone strains a body that moves rigidly by up to this share of its motion over its size.
 _ROUNDING = 1e-6
+# A stress is nothing below this share of the pressure, or of the shear modulus times the heating.
+_OF_HELD = 1e-2
 # The peak is not looked for within this share of the local thickness of a singular edge. Nearer,
 # the stress is mostly the singularity's own.
 _ZONE = 0.4
@@ -161,10 +163,10 @@ def _no_stress(layout: Layout, solution: Solution) -> float:
     for element in (element_of(body, cell) for cell in layout.cells):
         heating = 0.0 if element.swelling is None else np.linalg.norm(element.swelling[:, 0])
         stresses.append(
-            element.moduli[0] * (strain + _NEGLIGIBLE * heating / element.basis.volume**0.5)
+            element.moduli[0] * (strain + _OF_HELD * heating / element.basis.volume**0.5)
         )
     pressure = float(np.abs(solution.fields["stress_xx"]).max(initial=0.0))
-    return float(team.max(max(*stresses, _NEGLIGIBLE * pressure)))
+    return float(team.max(max(*stresses, _OF_HELD * pressure)))
 
 
 def _singularities(

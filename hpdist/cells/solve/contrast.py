@@ -10,8 +10,8 @@ import numpy as np
 
 from hpdist.cells.cutting.body import Body
 
-# At first each material is at most so many times as stiff as the next softer one; and more at a tight
-# tolerance, to leave this share of it.
+# At first each material is at most so many times as stiff as the next softer one; and more at a
+# tight tolerance, to leave this share of it.
 _FIRST, _AIM = 1e5, 0.02
 # A pass that tries a stiffer one makes it at least so many times as stiff.
 _STEP = 4.0

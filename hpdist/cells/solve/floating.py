@@ -51,7 +51,7 @@ class Floating:
             [own.modes.size > 0 for own in freedoms]
         ].any():
             raise InputError(
-                "equation.floating: a piece of the body has no mass to carry its loads; give it a density"
+                "equation.floating: a piece has no mass to carry its loads; give it a density"
             )
         rates = self._solved(inertias, loads)
         self.extras = [

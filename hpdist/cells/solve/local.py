@@ -11,14 +11,10 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.cells.solve.element import Element
-from hpdist.cells.solve.patches import Hold, Patch
+from hpdist.cells.solve.patches import HOLD, Hold, Patch
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.faces import Link
 from hpdist.cells.space.layout import FULL
-
-# Prescribed boundary has this many times the penalty of a face. Any positive one is stable; a
-# larger one keeps closer to the prescribed values, but stiffens a cell with a curved support.
-_HOLD = 3.0
 
 
 class Local(NamedTuple):
@@ -51,6 +47,17 @@ class _Ties(NamedTuple):
     trace: Array  # (q, m) ∫ φ ψ
     lifted: Array  # (d, r, m) what û adds to G
     penalties: Array  # (m,)
+
+
+class _Yielding(NamedTuple):
+    """Stiff springs give way to the stress, and so take up a part of the gradient."""
+
+    root: Array  # turns the weighted measures of the whole into some with the energy of both
+    taken: Array  # from the whole to that part, both flattened
+
+    def left(self, gradient: Array) -> Array:
+        """The cell's own part."""
+        return gradient - (self.taken @ gradient.ravel()).reshape(gradient.shape)
 
 
 class Form:
@@ -93,6 +100,7 @@ class Form:
                     self._partial.append(hold)
         # By level and shift, the inverse of the Cholesky factor of the cell's own block.
         self._inverses: dict[tuple[int, float], Array] = {}
+        self._yieldings: dict[int, _Yielding] = {}
 
     def _lifted(self, columns: Array, r: int) -> Array:
         """(d, r, m) ∫ n φ ψ for those of the faces' polynomials."""
@@ -130,6 +138,26 @@ class Form:
             blocks.append(block.reshape(len(measure) * r, n * element.components))
         return np.concatenate(blocks)
 
+    def _yielding(self, r: int) -> _Yielding | None:
+        """None unless the cell has a stiff spring."""
+        patches, c = self._element.patches, self._element.components
+        if r not in self._yieldings and any(patch.compliance is not None for patch in patches):
+            give = sum(
+                np.einsum("ijab,kl->iakjbl", patch.compliance[..., :r, :r], patch.holds[-1].matrix)
+                for patch in patches
+                if patch.compliance is not None
+            )
+            size = len(self._own) * r
+            measures = self._measured(np.eye(size).reshape(-1, r, size), self._element.roots(r))
+            given = np.reshape(give, (size * c, -1)) @ measures.T
+            root = polynomials.cholesky(np.eye(len(measures)) + measures @ given)[1]
+            self._yieldings[r] = _Yielding(root, given @ root.T @ root @ measures)
+        return self._yieldings.get(r)
+
+    def _flux(self, gradient: Array) -> Array:
+        yielding = self._yielding(gradient.shape[1])
+        return self._element.flux(gradient if yielding is None else yielding.left(gradient))
+
     def _tested(self, flux: Array, q: int) -> Array:
         """(q, c) the work of a (d, r, c) flux on the part of G that u makes."""
         r = flux.shape[1]
@@ -146,6 +174,8 @@ class Form:
         for hold in self._partial:
             inner -= self._measured(hold.normal[:, :r, :q], roots, hold.matrix)
         outer, tied = self._measured(ties.lifted, roots), ties.trace * ties.penalties
+        if (yielding := self._yielding(r)) is not None:
+            inner, outer = yielding.root @ inner, yielding.root @ outer
         mixed: Array = inner.T @ outer
         own, shared, scalar = inner.T @ inner, outer.T @ outer, tied @ ties.trace.T
         if element.reaction is not None:
@@ -173,7 +203,7 @@ class Form:
         if self._extra is not None:
             work = work + self._extra.load[:q]
         given = self._given[:, :r]
-        return Load(work, element.flux(given), given) if given.any() else Load(work)
+        return Load(work, self._flux(given), given) if given.any() else Load(work)
 
     def _inside(
         self, level: int, shift: float, work: Array, flux: Array | None
@@ -182,7 +212,7 @@ class Form:
         (q, r, _), inverse = self._sizes(level), self._inverses[level, shift]
         work = work[:q] if flux is None else work[:q] - self._tested(flux[:, :r], q)
         values = ((inverse @ work.ravel()) @ inverse).reshape(work.shape)
-        gradient = self._own[:, :r, :q] @ values
+        gradient: Array = self._own[:, :r, :q] @ values
         for hold in self._partial:
             gradient -= hold.normal[:, :r, :q] @ values @ hold.matrix
         return values, gradient
@@ -193,7 +223,7 @@ class Form:
         if load.flux is None and not load.work.any():
             return np.zeros(len(ties.penalties) * self._element.components)
         values, gradient = self._inside(level, shift, load.work, load.flux)
-        flux = self._element.flux(gradient)
+        flux = self._flux(gradient)
         if load.flux is not None:
             flux += load.flux[:, : flux.shape[1]]
         pulled = ties.penalties[:, None] * (ties.trace.T @ values)
@@ -203,15 +233,21 @@ class Form:
         """The matrix, and the right side of the case's own load."""
         return self.factor(level), self.condense(level, self.load(level))
 
+    def _penalty(self, patch: Patch, level: int) -> float:
+        """On what it holds, times the width. A spring's share was worked out for the full order."""
+        return HOLD * self._sizes(level if patch.compliance is None else FULL)[2]
+
     def _pull(self, patch: Patch, level: int) -> Array:
         """(q, c) what the patch adds to the load."""
-        q, _, stiffness = self._sizes(level)
-        return patch.load[:q] + (0.0 if patch.pull is None else _HOLD * stiffness * patch.pull[:q])
+        q = self._sizes(level)[0]
+        return patch.load[:q] + (
+            0.0 if patch.pull is None else self._penalty(patch, level) * patch.pull[:q]
+        )
 
     def _restraints(self, patch: Patch, level: int) -> list[tuple[Array, Array]]:
         """What it adds to the matrix, as pairs of a (c, c) and a (q, q) factor."""
-        q, _, stiffness = self._sizes(level)
-        found = [(hold.matrix, _HOLD * stiffness * hold.penalty[:q, :q]) for hold in patch.holds]
+        q, penalty = self._sizes(level)[0], self._penalty(patch, level)
+        found = [(hold.matrix, penalty * hold.penalty[:q, :q]) for hold in patch.holds]
         if patch.exchange is not None:
             free = np.eye(self._element.components) - sum(hold.matrix for hold in patch.holds)
             found.append((free, patch.exchange[:q, :q]))
@@ -224,12 +260,12 @@ class Form:
         element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
         load, on_faces = load or self.load(level), on_faces.reshape(-1, element.components)
         lifted = ties.lifted @ on_faces
-        flux = (
-            element.flux(lifted) if load.flux is None else element.flux(lifted) + load.flux[:, :r]
-        )
+        flux = self._flux(lifted) if load.flux is None else self._flux(lifted) + load.flux[:, :r]
         work = load.work[:q] + (ties.trace * ties.penalties) @ on_faces
         values, gradient = self._inside(level, shift, work, flux)
         gradient += lifted if load.gradient is None else lifted + load.gradient[:, :r]
+        if (yielding := self._yielding(r)) is not None:
+            gradient = yielding.left(gradient)
         return Local(values, gradient, on_faces - ties.trace.T @ values, ties.penalties)
 
     def exerted(self, patch: Patch, local: Local) -> Array:

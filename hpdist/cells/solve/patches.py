@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks, length
+from hpdist.arrays import Array, chunks, length, unit
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.basis import Basis
 from hpdist.cells.space.quadrature import simplex_rule
-from hpdist.physics.conditions import Condition, Prescription
+from hpdist.physics.conditions import Condition
 
 _SIMPLICES_AT_ONCE = 2**12
 # Data that vary are integrated as if they were polynomials of this much over the cell's order.
 _EXTRA_DEGREE = 3
-# A spring or a film counts as at most this many times as stiff as its cell. More changes only the
-# rounding.
-_STIFFEST = 1e10
+# Prescribed boundary has this many times the penalty of a face. Any positive one is stable; a
+# larger one keeps closer to the prescribed values, but stiffens a cell with a curved support.
+HOLD = 3.0
 
 
 class Hold(NamedTuple):
@@ -40,6 +40,8 @@ class Patch:
     pull: Array | None = None  # (q, c) ∫ φ D g / width
     exchange: Array | None = None  # (q, q) ∫ exchange φ φ, on the components that are not held
     borne: Array | float = 0.0  # (q, c) ∫ φ D loads, which go straight into the support
+    # (d, d, r, r) ∫ n n φ φ / (k + τ), of a spring or a film k that is stiffer than the penalty τ.
+    compliance: Array | None = None
 
 
 def integrate_patches(
@@ -68,38 +70,46 @@ def _integrate(
     vectors, facets = cell.solid.area_vectors[rows], cell.solid.tags[rows]
     weights = shares * length(vectors)[owners]
     given = body.prescribe(index, frame.place(local), facets[owners])
-    if given.exchange.any():
-        given = _capped(given, _STIFFEST * stiffness / float(frame.half.max()))
-    loads = (
-        given.loads - (given.projectors @ given.loads[..., None])[..., 0]
-        if condition.holds
-        else given.loads
+    widths, free = (
+        frame.widths(body.normals[facets])[owners],
+        np.eye(len(given.loads.T)) - given.projectors,
     )
+    loads = (free @ given.loads[..., None])[..., 0] if condition.holds else given.loads
     patch = Patch(index, basis.tested(local, weights * loads.T))
     if condition.holds and condition.loading:
         patch.borne = basis.tested(local, weights * (given.loads - loads).T)
-    if given.exchange.any():
+    terms = _terms(condition, given.projectors) if condition.holds else []
+    held = (given.projectors @ given.values[..., None])[..., 0] if condition.holds else 0 * loads
+    penalties = HOLD * stiffness * p**2 / widths
+    if (given.exchange > penalties).all():
+        # Its own energy would lock a cell with a curved face. So it holds the cell, with the share
+        # k / (k + τ), at the values where it exerts nothing, and gives way to the cell's stress.
+        gives, normals = 1 / (given.exchange + penalties), unit(vectors)[owners].T
+        terms.append((free[0], given.exchange * gives))
+        held = held + loads * gives[:, None]
+        patch.borne, patch.load = patch.borne + patch.load, 0 * patch.load
+        columns = (weights * gives * normals[:, None] * normals).reshape(-1, len(local))
+        r, d = basis.size(p - 1), cell.dimension
+        integrals = basis.weighed(polynomials.moments(local, columns, 2 * p))
+        patch.compliance = integrals[:, :r, :r].reshape(d, d, r, r)
+    elif given.exchange.any():
         cubes = polynomials.moments(local, (weights * given.exchange)[None], 2 * p)
         patch.exchange = basis.weighed(cubes)[0]
-    if condition.holds:
-        across = weights / frame.widths(body.normals[facets])[owners]
-        columns = np.vstack([shares * vectors[owners].T, across])
-        for matrix, factor in _terms(condition, given.projectors):
-            integrals = basis.weighed(polynomials.moments(local, factor * columns, 2 * p))
-            patch.holds.append(
-                Hold(matrix, integrals[:-1, : basis.size(p - 1)].copy(), integrals[-1].copy())
-            )
-        held = (given.projectors @ given.values[..., None])[..., 0]
-        if held.any():
-            tested = basis.tested(local, (columns[:, None] * held.T).reshape(-1, len(local)))
-            tested = tested.reshape(len(tested), len(columns), -1).swapaxes(0, 1)
-            patch.lift, patch.pull = tested[:-1], tested[-1]
+    columns = np.vstack([shares * vectors[owners].T, weights / widths])
+    for matrix, factor in terms:
+        integrals = basis.weighed(polynomials.moments(local, factor * columns, 2 * p))
+        normal, penalty = integrals[:-1, : basis.size(p - 1)].copy(), integrals[-1].copy()
+        patch.holds.append(Hold(matrix, normal, penalty))
+    if held.any():
+        patch.lift, patch.pull = lift_and_pull(basis, local, columns, held)
     return patch
 
 
-def _capped(given: Prescription, most: float) -> Prescription:
-    shares = np.minimum(most / np.maximum(given.exchange, 1e-300), 1.0)
-    return given._replace(exchange=shares * given.exchange, loads=shares[:, None] * given.loads)
+def lift_and_pull(basis: Basis, local: Array, columns: Array, values: Array) -> tuple[Array, Array]:
+    """For (N, c) values, from (d + 1, N) weights: the area vectors, then area over width."""
+    tested = basis.tested(local, (columns[:, None] * values.T).reshape(-1, len(local)))
+    tested = tested.reshape(len(tested), len(columns), -1).swapaxes(0, 1)
+    return tested[:-1], tested[-1]
 
 
 def _terms(condition: Condition, projectors: Array) -> list[tuple[Array, Array | float]]:

@@ -18,6 +18,8 @@ ITERATIVE, DIRECT = "two-level-cg", "cholesky"
 _PATIENCE, _LEAST_PATIENCE = 2.5, 100
 # The lower solution only gauges the error, and may have this many times the residual.
 _LOWER_SLACK = 10
+# Unless that is over this share of what it leaves at the full order.
+_NOISY = 0.3
 
 
 def factoring_cost(layout: Layout, level: int = FULL) -> float:
@@ -156,6 +158,7 @@ class System:
         counts = row_counts(layout, COARSE, False) // problem.dimension
         self._coarse_matrix = SymmetricMatrix(layout.team, self._width, counts, False)
         self._coarse: CoarseLevel | None = None
+        self._start = np.inf  # the residual of the last iteration's guess
 
     def __enter__(self) -> "System":
         return self
@@ -193,7 +196,13 @@ class System:
             first = self._solve(lower, rough, eased)
         values[full.rows_of(LOWER)] = rough
         with self._watch.phase("solve"):
+            self._start = np.inf
             last = self._solve(full, values, strategy._replace(direct_first=first.solver == DIRECT))
+        if first.residual > max(_NOISY * self._start, eased.goal.tightest):
+            # The two orders agree better than the lower one was solved.
+            rough, closely = values[full.rows_of(LOWER)], Goal(*[strategy.goal.tightest] * 2)
+            with self._watch.phase("correction"):
+                self._solve(lower, rough, strategy._replace(goal=closely))
         found = [full.values_for_cells(values), lower.values_for_cells(rough)]
         return found, last._replace(lower_iterations=first.iterations)
 
@@ -211,13 +220,16 @@ class System:
                 with self._watch.phase("solve"):
                     self._coarse = CoarseLevel(team, self._coarse_matrix, self._motions())
             two_level = level.two_level(self._coarse)
-            if level.level == LOWER:  # a rigid motion or a uniform strain needs no more than this
+            if not team.any(
+                values.any()
+            ):  # a rigid motion or a uniform strain needs no more than this
                 full = self.levels[FULL]
                 start = self._coarse.solve_closely(full.right[full.rows_of(COARSE)])
                 values[two_level.coarse_rows] = start
             done, iterations, residual = solver.iterate(
                 two_level, level.right, values, strategy.goal, limit
             )
+            self._start = solver.start
             if done:
                 if level.level == FULL:  # its coarse level holds each face's force and moment
                     solver.balance(two_level, level.right, values)

@@ -152,7 +152,9 @@ class Faceter:
                 if closely:
                     self.volumes[piece] = measure(solid, "Volume", closely=True)
                 true = self.volumes[piece]
-                miss = max(abs(volume / true.amount - 1), length(centroid - true.centroid) / size)
+                miss = max(
+                    abs(volume / true.amount - 1), float(length(centroid - true.centroid)) / size
+                )
                 if miss <= _VOLUME_SLACK:
                     break
             else:

@@ -1,11 +1,21 @@
 """What the reading process sends back. Lengths are in millimetres."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array
+
+# What programs write where the user has given no name.
+_UNNAMED = re.compile(r"(?i)none|solid ?\d*|open cascade step translator.*")
+
+
+def solid_in_words(index: int, names: Iterable[str]) -> str:
+    """Its number, and the first of its names that says something."""
+    told = [name for name in names if not _UNNAMED.fullmatch(name)]
+    return f"solid{index + 1}" + "".join(f" ('{name}')" for name in told[:1])
 
 
 class FaceFacts(NamedTuple):

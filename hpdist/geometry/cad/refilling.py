@@ -40,13 +40,15 @@ def refilled(face: Any, numbering: Numbering, angle: float) -> Sheet:
     for _ in range(_ROUNDS):
         edges = flat.edge_keys(flat.simplices, np.roll(flat.simplices, -1, axis=1))
         keys, counts = np.unique(edges, return_counts=True)
-        starts, ends = np.divmod(keys, len(flat.vertices))
-        long = (counts == 2) & (length(normals[starts] - normals[ends]) > _TURN * angle)
+        keys = keys[counts == 2]
+        ends = np.array(np.divmod(keys, len(flat.vertices)))
+        middles = flat.vertices[ends].mean(axis=0)
+        added, turned = _read(surface, middles[:, :2])
+        long = length(normals[ends] - turned).sum(axis=0) > _TURN * angle
         if not long.any():
             break
-        middles = (flat.vertices[starts[long]] + flat.vertices[ends[long]]) / 2
-        flat, (added, turned) = flat.split(keys[long], middles)[0], _read(surface, middles[:, :2])
-        points, normals = np.vstack([points, added]), np.vstack([normals, turned])
+        flat = flat.split(keys[long], middles[long])[0]
+        points, normals = np.vstack([points, added[long]]), np.vstack([normals, turned[long]])
     numbers = np.append(numbers, numbering.fresh(len(points) - len(numbers)))
     side = -1 if face.Location().Transformation().IsNegative() else 1
     triangles = flat.simplices[:, ::side]

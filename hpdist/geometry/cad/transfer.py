@@ -42,7 +42,8 @@ def transfer(text: str, notes: list[str]) -> list[Found]:
     refuse_unheeded(entities)
     reader = _loaded(text)
     numbers = _numbers(reader.StepModel(), entities)
-    distinct, leaves = Index(), []
+    distinct = Index()
+    leaves: list[Found] = []
     for root in range(1, reader.NbRootsForTransfer() + 1):
         before = reader.NbShapes()
         reader.TransferRoot(root)
@@ -53,18 +54,26 @@ def transfer(text: str, notes: list[str]) -> list[Found]:
                     leaves.append(leaf)
     placed = [[_unplaced(face) for face in explore(leaf.shape, "face")] for leaf in leaves]
     every, listed = Index(face for own in placed for face in own), Index()
+    labels: list[int] = []
     for label, counts in entities.solids().items():
         faces, name = _faces_of_solid(reader, numbers[label], label, counts)
         if every.find(faces[0]) is None:
             notes.append(f"left out {name}, which is in no part; the file may be damaged")
         for face in faces:
             listed.add(face)
-    solids, sheets = [], []
+        labels += [label] * (len(listed.shapes) - len(labels))
+    solids: list[Found] = []
+    sheets, last = [], None
     for leaf, faces in zip(leaves, placed, strict=True):
-        if faces and (kind_of(leaf.shape) == "solid" or listed.find(faces[0]) is not None):
+        known = listed.find(faces[0]) if faces else None
+        loose = None if known is None or kind_of(leaf.shape) == "solid" else labels[known]
+        if loose is not None and loose == last:  # one solid has come apart
+            solids[-1] = solids[-1]._replace(shape=compound([solids[-1].shape, leaf.shape]))
+        elif faces and (loose is not None or kind_of(leaf.shape) == "solid"):
             solids.append(leaf)
         elif faces:
             sheets.append(leaf.shape)
+        last = loose
     if not solids:
         raise InputError(
             "holds no solid, only faces or curves; export the part as a solid"

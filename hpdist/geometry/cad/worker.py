@@ -3,7 +3,6 @@
 import os
 import pickle
 import signal
-import sys
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from hpdist.geometry.cad.faceting import Faceter
 from hpdist.geometry.cad.healing import healed
 from hpdist.geometry.cad.joining import join
 from hpdist.geometry.cad.kernel import bounds, compound, measure, surface_kind, within
-from hpdist.geometry.cad.records import Contents, FaceFacts, Mesh
+from hpdist.geometry.cad.records import Contents, FaceFacts, Mesh, solid_in_words
 from hpdist.geometry.cad.transfer import transfer
 
 # Unless the user says otherwise, faces within this share of the body's size are one. But a gap of
@@ -32,10 +31,7 @@ class Reader:
         if weld is not None and weld > size / 20:
             raise InputError("`weld` is over a twentieth of the body's size, and would melt it")
         weld = weld or min(_WELD * size, _WIDEST_WELD)
-        names = [
-            f"solid{number}" + "".join(f" ('{name}')" for name in own.names[:1])
-            for number, own in enumerate(found, 1)
-        ]
+        names = [solid_in_words(index, own.names) for index, own in enumerate(found)]
         solids = [
             healed(own.shape, name, weld, notes) for own, name in zip(found, names, strict=True)
         ]
@@ -65,15 +61,15 @@ class Reader:
 
 
 def serve() -> None:
-    """Until the input ends. A request is the name of one of `Reader`'s methods, and its arguments."""
+    """Until the input ends. A request names one of `Reader`'s methods, and gives its arguments."""
     # A batch system signals every process of a job, and it is for the run to decide when to stop.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
     # Open CASCADE prints its complaints to the process's own output.
-    answers, reader = os.fdopen(os.dup(1), "wb"), Reader()
+    requests, answers, reader = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb"), Reader()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    while sys.stdin.buffer.peek(1):
-        name, *arguments = pickle.load(sys.stdin.buffer)
+    while requests.peek(1):
+        name, *arguments = pickle.load(requests)
         answer: Any
         try:
             answer = getattr(reader, name)(*arguments)
