@@ -216,6 +216,8 @@ def test_an_instance_is_never_placed_other_than_its_operator_says():
     assert placed_by_operator(1) == pytest.approx(np.array([[10, 1, 0], [14, 3, 2]]))
     with pytest.raises(InputError, match=r"#\d+ places a part as its mirror image"):
         placed_by_operator(-1)
+    with pytest.raises(InputError, match="a scaled copy"):
+        placed_by_operator(1, 2.0)
 
 
 @pytest.mark.parametrize(("size", "gap"), [(20, 1e-3), (4000, 1e-3)])

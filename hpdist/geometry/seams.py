@@ -19,6 +19,9 @@ def around_seams(facets: Facets, parts: Array) -> Array:
     order = np.argsort(keys, kind="stable")
     twins = np.flatnonzero(np.diff(keys[order]) == 0)
     halves = bent[np.column_stack([order[twins], order[twins + 1]])]
+    # A seam runs straight along a bore, so the normal is the same at both its ends.
+    normals = facets.true[:, 1]
+    turns = length(normals - np.roll(normals, -1, axis=1)).ravel()[halves[:, 0]]
     sides = facets.parts[halves // 3]
     found, todo = set(parts.tolist()), parts.tolist()
     while todo:
@@ -27,7 +30,8 @@ def around_seams(facets: Facets, parts: Array) -> Array:
         others = sides[rows].sum(axis=1) - part
         for other in set(others.tolist()) - found:
             seams = facets.vertices[ends[halves[rows[others == other], 0]]]
-            if _turns_across(facets.true[np.isin(facets.parts, [part, other])], seams):
+            straight = turns[rows[others == other]].max() < _ALIKE
+            if straight and _turns_across(facets.true[np.isin(facets.parts, [part, other])], seams):
                 found.add(other)
                 todo.append(other)
     return np.array(sorted(found))

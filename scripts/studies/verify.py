@@ -1,4 +1,5 @@
-"""The verification suite on 2 ranks: every problem at three tolerances, under each method.
+"""The verification suite on 2 ranks: every problem at three tolerances, under each method and
+under the automatic choice.
 
 With `--orders`, `auto` beside the best fixed order instead; with `--stresses`, peak stresses.
 Fails if the promise is broken.
@@ -18,7 +19,7 @@ from typing import Any
 from studies.common import ENVIRONMENT, launcher, table
 
 # Cells draw no random numbers.
-SEEDS = {"collocation": range(5), "cells": range(1)}
+SEEDS = {"collocation": range(5), "cells": range(1), "auto": range(1)}
 # Facets cannot follow a curve more closely than this.
 _FACETED_TOLERANCE = 1e-7
 
@@ -50,6 +51,14 @@ def solve(
     }
 
 
+def _honest(run: dict[str, Any], allowance: float) -> bool:
+    """Within the promise; and where points are left out, within the figure given for those."""
+    if run["method"] == "collocation":
+        return run["error"] <= allowance * run["tolerance"]
+    bound = max(run["estimated_error_at_edges"], run["error"])
+    return run["error"] <= 2 * run["tolerance"] and run["error_at_edges"] <= bound
+
+
 def promise(names: list[str], method: str) -> bool:
     """Print the table; returns whether the promise holds."""
     from hpdist.survey.boundary import faceted
@@ -73,15 +82,17 @@ def promise(names: list[str], method: str) -> bool:
                 cells.append("")
                 continue
             runs = [solve(case, tolerance, seed, method=method) for seed in SEEDS[method]]
-            ratios = [run["error"] / tolerance for run in runs if run["status"] == "converged"]
-            outcomes.extend(
-                [(True, r <= (2.0 if method == "cells" else problem.allowance)) for r in ratios]
-                + [(False, True)] * (len(runs) - len(ratios))
-            )
+            done = [run for run in runs if run["status"] == "converged"]
+            ratios = [run["error"] / tolerance for run in done]
+            outcomes.extend((True, _honest(run, problem.allowance)) for run in done)
+            outcomes.extend([(False, True)] * (len(runs) - len(done)))
             nodes = statistics.median(run.get("nodes", 0) for run in runs)
             missing = "" if len(ratios) == len(runs) else f", {len(ratios)} converged"
             label = f"{tolerance:.0e}".replace("e-0", "e-")
             cells.append(f"{label}: {max(ratios, default=0):.2f} ({nodes:,.0f}{missing})")
+            for run in (run for run in done if run.get("error_at_edges", 0) > run["error"]):
+                found, bound = (run[f"{k}error_at_edges"] / tolerance for k in ("", "estimated_"))
+                cells[-1] += f"; at the edge {found:.1f}, said to be at most {bound:.1f}"
         return [name, problem.kind, *cells]
 
     title = f"{method.title()}. Tolerance: the worst true error over it (median nodes)"
@@ -150,7 +161,7 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help="some of the problems")
     parser.add_argument("--orders", action="store_true")
     parser.add_argument("--stresses", action="store_true")
-    parser.add_argument("--method", choices=list(SEEDS), help="by default both")
+    parser.add_argument("--method", choices=list(SEEDS), help="by default all")
     parser.add_argument("--launched", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if not arguments.launched:

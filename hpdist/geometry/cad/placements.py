@@ -7,17 +7,18 @@ from hpdist.geometry.cad.entities import Entities
 
 
 def refuse_unheeded(entities: Entities) -> None:
-    """It takes an operator for a rigid motion, whatever its second axis says."""
+    """It passes over an operator's second axis, and so a mirror, and inverts its scale."""
     for number in entities.of_the_body.intersection(
         entities.named("CARTESIAN_TRANSFORMATION_OPERATOR_3D")
     ):
-        first, second, _, _, third = entities.arguments(number)[-5:]
+        first, second, _, scale, third = entities.arguments(number)[-5:]
         axes = np.eye(3)
         for row, word in zip(axes, (first, second, third), strict=True):
             if word.startswith("#"):
                 row[:] = [float(part) for part in entities.arguments(int(word[1:]))[-3:]]
-        if second.startswith("#") and np.linalg.det(axes) < 0:
+        mirrored = second.startswith("#") and np.linalg.det(axes) < 0
+        if mirrored or (scale != "$" and abs(float(scale) - 1) > 1e-9):
             raise InputError(
-                f"entity #{number} places a part as its mirror image, which cannot be read; "
-                "export the mirrored part as a solid of its own"
+                f"entity #{number} places a part as {'its mirror image' if mirrored else 'a scaled copy'}, "
+                "which cannot be read; export that part as a solid of its own"
             )
