@@ -69,7 +69,10 @@ class Pass:
 
     def plain(self) -> dict[str, Any]:
         """As the summary holds it. What was not measured is left out, except `error`."""
-        values = dataclasses.asdict(self)
+        values = {
+            key: v.item() if isinstance(v, np.generic) else v
+            for key, v in dataclasses.asdict(self).items()
+        }
         return {key: v for key, v in values.items() if v is not None or key == "error"}
 
     @classmethod

@@ -6,19 +6,23 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hpdist.answers import Answers
+from hpdist.arrays import length
 from hpdist.case.case import Case
 from hpdist.cells.adapt.books import audit
-from hpdist.cells.adapt.correction import corrected, corrections
+from hpdist.cells.adapt.correction import corrected, corrections, loads_of
 from hpdist.cells.adapt.estimate import Reading, read_cell
 from hpdist.cells.adapt.marks import Estimate, combine
 from hpdist.cells.adapt.record import CellsPass
+from hpdist.cells.fields.earlier import EARLIER, Earlier
+from hpdist.cells.fields.samples import samples_of
 from hpdist.cells.fields.solution import Solution
 from hpdist.cells.fields.stresses import examine
 from hpdist.cells.output import as_solution, derived_coefficients
 from hpdist.cells.solve.contrast import softening_error
 from hpdist.cells.solve.element import Element, element_of
 from hpdist.cells.solve.floating import Floating
-from hpdist.cells.solve.local import Local
+from hpdist.cells.solve.local import Load, Local
+from hpdist.cells.solve.patches import Patch
 from hpdist.cells.solve.operator import Operator
 from hpdist.cells.solve.reactions import imbalance, mass, reactions
 from hpdist.cells.solve.system import Effort, Strategy
@@ -31,6 +35,8 @@ from hpdist.survey.checks import Freedom
 Item = TypeVar("Item")
 # A cell whose books do not balance is refined as if its error were this many times the tolerance.
 _AT_FAULT = 2.0
+# A true error may be this many times its estimate.
+_PROMISED = 2.0
 
 
 def each_cell(layout: Layout, watch: Stopwatch, work: Callable[[int], Item]) -> list[Item]:
@@ -54,74 +60,139 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
     case, team, body, cells = setting.case, layout.team, layout.body, layout.cells
     with watch.phase("weights"):
         elements = each_cell(layout, watch, lambda i: element_of(body, cells[i]))
+        patches: list[list[Patch]] = [[] for _ in cells]
         if setting.correct:
-            patches = each_cell(layout, watch, lambda i: corrections(body, cells[i], elements[i]))
+            patches = _corrections(layout, watch, elements, lambda i: EARLIER.find(cells[i]))
             elements = corrected(layout, elements, patches)
-    full, lower, effort, answers = _equilibrium(setting, layout, elements, watch)
-    with watch.phase("estimate"):
-        readings = each_cell(
-            layout,
-            watch,
-            lambda i: read_cell(body, cells[i], elements[i], full[i], lower[i], case.probe_points),
-        )
-        estimate = combine(layout, elements, full, readings)
-        record = _record(case, layout, estimate, effort)
-        record.corrected = setting.correct
-        _check(record, setting, estimate)
-        _enter_softening(record, setting, layout, readings)
-        record.doubt, faulty = audit(layout, elements)
-        estimate.marks["local"][faulty] += _AT_FAULT * case.adapt.tolerance
-        with team.agreeing():
-            solution = as_solution(layout, elements, full, estimate)
-        changes = each_cell(
-            layout,
-            watch,
-            lambda i: derived_coefficients(body, cells[i], elements[i], readings[i].change),
-        )
-        stresses = examine(case, layout, solution, changes, [own.facets_left for own in readings])
-        solution.answers.update(answers | stresses.answers)
-        if case.adapt.stress_tolerance:
-            solution.table.rows["mark"]["stress"] = stresses.errors
-            record.stress_error = stresses.error + estimate.faceting
-        _measure(record, case, solution, readings)
-    return solution, record
-
-
-def _equilibrium(
-    setting: Setting, layout: Layout, elements: list[Element], watch: Stopwatch
-) -> tuple[list[Local], list[Local], Effort, Answers]:
-    """The solution at both orders, and the answers that follow from its balance."""
-    with watch.phase("weights"):
         floats = any(freedom.modes.size for freedom in setting.freedoms)
         floating = Floating(layout, elements, setting.freedoms) if floats else None
     extras = None if floating is None else floating.extras
     with Operator(layout, elements, setting.strategy, watch, extras) as operator:
         full, lower, effort = operator.solve()
-    with watch.phase("estimate"):
-        answers = Answers(
-            volume=layout.body.boundary.volume,
-            mass=mass(layout, elements),
-            pieces=len(setting.freedoms),
-            reactions=reactions(layout, elements, operator.forms, full),
-        )
-        if floating is not None:
-            full, lower = floating.centred(full), floating.centred(lower)
-            answers["imbalance"] = imbalance(layout, elements, floating.extras)
-    return full, lower, effort, answers
+        with watch.phase("estimate"):
+            answers = _balance(setting, layout, operator, full)
+            if floating is not None:
+                full, lower = floating.centred(full), floating.centred(lower)
+                answers["imbalance"] = imbalance(layout, elements, floating.extras)
+            probes = case.probe_points
+            readings = each_cell(
+                layout,
+                watch,
+                lambda i: read_cell(body, cells[i], elements[i], full[i], lower[i], probes),
+            )
+            estimate = combine(layout, elements, full, readings)
+            record = _record(case, layout, estimate, effort)
+            record.corrected = setting.correct
+            agrees = _check(record, setting, estimate)
+            _enter_softening(record, setting, layout, readings)
+            record.doubt, faulty = audit(layout, elements)
+            estimate.marks["local"][faulty] += _AT_FAULT * case.adapt.tolerance
+            with team.agreeing():
+                solution = as_solution(layout, elements, full, estimate)
+            solution.answers.update(answers)
+            _enter_stresses(record, case, layout, watch, elements, solution, readings)
+            last = record.shortfall(case.adapt) <= 1
+            if body.facets.bent.any() and (last or (setting.correct and not agrees)):
+                error = _left_by_facets(layout, watch, operator, solution, patches) / estimate.scale
+                _enter_faceting(record, solution, error)
+            _measure(record, case, solution, readings)
+    return solution, record
 
 
-def _check(record: CellsPass, setting: Setting, estimate: Estimate) -> None:
-    """The change from the last pass shows its error. If that was underestimated, so is this one."""
+def _balance(setting: Setting, layout: Layout, operator: Operator, full: list[Local]) -> Answers:
+    return Answers(
+        volume=layout.body.boundary.volume,
+        mass=mass(layout, operator.elements),
+        pieces=len(setting.freedoms),
+        reactions=reactions(layout, operator.elements, operator.forms, full),
+    )
+
+
+def _enter_stresses(
+    record: CellsPass,
+    case: Case,
+    layout: Layout,
+    watch: Stopwatch,
+    elements: list[Element],
+    solution: Solution,
+    readings: list[Reading],
+) -> None:
+    body, cells = layout.body, layout.cells
+    changes = each_cell(
+        layout,
+        watch,
+        lambda i: derived_coefficients(body, cells[i], elements[i], readings[i].change),
+    )
+    stresses = examine(case, layout, solution, changes, [own.facets_left for own in readings])
+    solution.answers.update(stresses.answers)
+    if case.adapt.stress_tolerance:
+        solution.table.rows["mark"]["stress"] = stresses.errors
+        record.stress_error = stresses.error + record.faceting_error
+
+
+def _corrections(
+    layout: Layout,
+    watch: Stopwatch,
+    elements: list[Element],
+    earlier: Callable[[int], Earlier | None],
+) -> list[list[Patch]]:
+    body, cells = layout.body, layout.cells
+    return each_cell(layout, watch, lambda i: corrections(body, cells[i], elements[i], earlier(i)))
+
+
+def _left_by_facets(
+    layout: Layout,
+    watch: Stopwatch,
+    operator: Operator,
+    solution: Solution,
+    used: list[list[Patch]],
+) -> float:
+    """How far the solution would move if its own stresses corrected the facets.
+
+    No cell can tell that alone: a thin wall bends far under the least fault in its shape.
+    """
+    body, elements = layout.body, operator.elements
+    due = _corrections(
+        layout, watch, elements, lambda i: Earlier.of(solution, i, body.problem.datum)
+    )
+    new, old = (loads_of(layout, elements, patches) for patches in (due, used))
+    moves = operator.gauge([Load(a - b) for a, b in zip(new, old, strict=True)])
+    largest = [
+        length(element.basis.at(samples_of(body, cell).points) @ move.values).max()
+        for cell, element, move in zip(layout.cells, elements, moves, strict=True)
+    ]
+    return layout.team.largest(np.array(largest))
+
+
+def _enter_faceting(record: CellsPass, solution: Solution, error: float) -> None:
+    import os
+    if os.environ.get("FAC"): print("      facets %.1e modelled %.1e" % (error, record.faceting_error))
+    if (more := error - record.faceting_error) > 0:
+        record.faceting_error = error
+        record.estimated_error += more
+        record.estimated_error_at_edges += more
+        record.raw_estimate = (record.raw_estimate or 0.0) + more
+        solution.errors[:] += more
+        solution.table.rows["error"] += more
+
+
+def _check(record: CellsPass, setting: Setting, estimate: Estimate) -> bool:
+    """Whether the last pass and this one differ by no more than their estimates allow.
+
+    If not, both were too low by that factor, or this one alone is at fault.
+    """
     record.raw_estimate, last = record.estimated_error, setting.last
     if last is None or (last.contrast or setting.contrast) != setting.contrast:
-        return
-    record.change = estimate.change
-    allowed = (last.raw_estimate or last.estimated_error) + record.raw_estimate
-    if (factor := estimate.change / max(allowed, 1e-300)) > 1:
+        return True
+    record.change, before = estimate.change, last.raw_estimate or last.estimated_error
+    own = max(record.raw_estimate, 1e-300)
+    factor = max(record.change / (before + own), (record.change - _PROMISED * before) / own)
+    if factor > 1:
         record.estimated_error *= factor
         record.estimated_error_at_edges *= factor
         for errors in (*estimate.errors, estimate.marks["share"], estimate.marks["local"]):
             errors *= factor
+    return factor <= 1
 
 
 def _enter_softening(

@@ -12,7 +12,7 @@ import numpy as np
 from hpdist.arrays import Array, chunks, dot, length
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell
-from hpdist.cells.fields.earlier import EARLIER, Earlier
+from hpdist.cells.fields.earlier import Earlier
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.patches import Patch, lift_and_pull
 from hpdist.cells.space.layout import Layout
@@ -23,9 +23,9 @@ from hpdist.survey.motions import motion_fields
 _SIMPLICES_AT_ONCE = 2**12
 
 
-def corrections(body: Body, cell: Cell, element: Element) -> list[Patch]:
+def corrections(body: Body, cell: Cell, element: Element, earlier: Earlier | None) -> list[Patch]:
     """The first has the loads, and any others the changes of prescribed values."""
-    boundary, earlier, tags = body.boundary, EARLIER.find(cell), cell.solid.tags[cell.outer]
+    boundary, tags = body.boundary, cell.solid.tags[cell.outer]
     rows = cell.outer[body.facets.bent[tags] & (boundary.interfaces[tags] < 0)]
     # A stiff spring would turn the least error of that solution into a large force.
     stiff = any(patch.compliance is not None for patch in element.patches)
@@ -80,8 +80,10 @@ def _along(projectors: Array, vectors: Array) -> Array:
     return (projectors @ vectors[..., None])[..., 0]
 
 
-def corrected(layout: Layout, elements: list[Element], patches: list[list[Patch]]) -> list[Element]:
-    """Copies of the elements, with each one's `corrections`. Collective.
+def _counterweights(
+    layout: Layout, elements: list[Element], patches: list[list[Patch]]
+) -> list[Array]:
+    """Per cell, its share of a load that balances the `corrections`. Collective.
 
     Those would balance if the last solution were exact. What they leave on a piece of the body is
     spread through it, so that the reactions still balance the case's own loads.
@@ -98,13 +100,22 @@ def corrected(layout: Layout, elements: list[Element], patches: list[list[Patch]
         sums[cell.piece] += np.tensordot(motion, both, ((0, 1), (0, 1)))
     sums = layout.team.sum(sums)
     rates = (np.linalg.pinv(sums[..., :-1], rcond=1e-13) @ sums[..., -1:])[..., 0]
-    found = []
-    for cell, element, own, motion in zip(layout.cells, elements, patches, motions, strict=True):
-        found.append(twin := copy.copy(element))
-        twin.load, twin.patches, twin.corrected = (
-            element.load.copy(),
-            element.patches + own,
-            bool(own),
-        )
-        twin.load[: len(motion)] -= motion @ rates[cell.piece]
+    found = [np.zeros_like(element.load) for element in elements]
+    for cell, load, motion in zip(layout.cells, found, motions, strict=True):
+        load[: len(motion)] = -motion @ rates[cell.piece]
     return found
+
+
+def corrected(layout: Layout, elements: list[Element], patches: list[list[Patch]]) -> list[Element]:
+    """Copies of the elements, with each one's `corrections`. Collective."""
+    found = [copy.copy(element) for element in elements]
+    weights = _counterweights(layout, elements, patches)
+    for twin, own, weight in zip(found, patches, weights, strict=True):
+        twin.load, twin.patches, twin.corrected = twin.load + weight, twin.patches + own, bool(own)
+    return found
+
+
+def loads_of(layout: Layout, elements: list[Element], patches: list[list[Patch]]) -> list[Array]:
+    """All that each cell's `corrections` add to its load. Collective."""
+    weights = _counterweights(layout, elements, patches)
+    return [load + own[0].load if own else load for load, own in zip(weights, patches, strict=True)]

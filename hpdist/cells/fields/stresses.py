@@ -41,7 +41,7 @@ _ERROR_SHARE = 1.25
 # and more in a wider cell, as a notch has.
 _CONCENTRATION = 3.0
 # A polynomial errs most at its ends. Within this share of a cell's width of a cut, a stress counts
-# toward the peak only by what it surely is.
+# toward the peak less its own error, and is then as uncertain as is typical of the cell.
 _RIM = 0.06
 # A probe within this share of the zone lies on the singular edge.
 _ON_EDGE = 0.005
@@ -120,7 +120,7 @@ def examine(
             sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
             rim = _beside_cuts(layout, index, spots)
             if not rim.all():
-                sizes, errors = sizes - rim * errors, errors * ~rim
+                sizes, errors = sizes - rim * errors, np.where(rim, typical, errors)
             top = int(sizes.argmax())
             nearly[index] = (_BELOW_PEAK * sizes + errors).max()
             left = ripple(body, cell) * (rippling[index] if rippling else 1.0)

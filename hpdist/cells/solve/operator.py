@@ -35,12 +35,8 @@ class Operator:
         extras: list[Extra] | None = None,
     ) -> None:
         """Collective."""
-        self._layout, self._elements, self._strategy, self._watch = (
-            layout,
-            elements,
-            strategy,
-            watch,
-        )
+        self._layout, self.elements = layout, elements
+        self._strategy, self._watch = strategy, watch
         self._systems: dict[float, System] = {}
         self._stack = contextlib.ExitStack()
         with watch.phase("weights"):
@@ -97,16 +93,26 @@ class Operator:
             )
         return Response(full, lower, effort)
 
+    def gauge(self, load: list[Load]) -> list[Local]:
+        """The response to a load, at the full order alone and to a digit or two. Collective."""
+        system, pairs = self._system(0.0), list(zip(self.forms, load, strict=True))
+        system.levels[FULL].load([form.condense(FULL, part) for form, part in pairs])
+        on_faces = system.solve_roughly(self._strategy)
+        return [
+            form.recover(FULL, values, part)
+            for (form, part), values in zip(pairs, on_faces, strict=True)
+        ]
+
     def mass(self, field: list[Local]) -> list[Load]:
         """The density times a field."""
-        pairs = zip(self._elements, field, strict=True)
+        pairs = zip(self.elements, field, strict=True)
         return [Load(own.mass[:, : len(local.values)] @ local.values) for own, local in pairs]
 
     def geometric(self, stressed: list[Local], field: list[Local]) -> list[Load]:
         """The forces that the stress of one field exerts as another turns the body."""
         loads = []
         for cell, element, first, second in zip(
-            self._layout.cells, self._elements, stressed, field, strict=True
+            self._layout.cells, self.elements, stressed, field, strict=True
         ):
             basis, d, degree = element.basis, cell.dimension, cell.order - 1
             r, stress = basis.size(degree), element.flux(first.gradient)

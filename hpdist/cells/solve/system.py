@@ -20,6 +20,8 @@ _PATIENCE, _LEAST_PATIENCE = 2.5, 100
 _LOWER_SLACK = 10
 # Unless that is over this share of what it leaves at the full order.
 _NOISY = 0.3
+# The relative residual of a solution of which only the size is wanted.
+_ROUGH = 1e-2
 
 
 def factoring_cost(layout: Layout, level: int = FULL) -> float:
@@ -205,6 +207,13 @@ class System:
                 self._solve(lower, rough, strategy._replace(goal=closely))
         found = [full.values_for_cells(values), lower.values_for_cells(rough)]
         return found, last._replace(lower_iterations=first.iterations)
+
+    def solve_roughly(self, strategy: Strategy) -> list[Array]:
+        """The same for the full level alone, to a digit or two."""
+        full, values = self.levels[FULL], np.zeros(len(self.levels[FULL].right))
+        with self._watch.phase("correction"):
+            self._solve(full, values, strategy._replace(goal=Goal(_ROUGH, _ROUGH)))
+        return full.values_for_cells(values)
 
     def _solve(self, level: Level, values: Array, strategy: Strategy) -> Effort:
         team, total = self._layout.team, int(self._layout.totals[level.level])
