@@ -168,3 +168,6 @@ def test_a_small_pore_raises_its_stress():
     entries += [Boundary(on="box.xmax", traction=[100, 0, 0])]
     result = solved(shape, Elasticity(young=2e5, poisson=0.3), entries, 1e-2, 5e-2)
     assert result.peak_stress["von_mises"] == pytest.approx(198.1, rel=5e-2)
+    assert (
+        result.peak_stress["estimated_error"] > abs(result.peak_stress["von_mises"] / 198.1 - 1) / 2
+    )

@@ -1,5 +1,6 @@
 """Normals, edges and bores are those of the true surface, not of its facets."""
 
+import dataclasses
 import re
 
 import manifold3d
@@ -7,9 +8,22 @@ import numpy as np
 import pytest
 import trimesh
 from studies import cad
+from studies.engineering import PARTS
 from support import Notes, solved
 
-from hpdist import Ball, Boundary, Box, Case, Cylinder, Elasticity, Poisson, Step, Surface
+from hpdist import (
+    Adapt,
+    Ball,
+    Boundary,
+    Box,
+    Case,
+    Cylinder,
+    Elasticity,
+    Poisson,
+    Step,
+    Surface,
+    solve,
+)
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.replay import replay
 from hpdist.geometry.cad.kernel import occ
@@ -182,3 +196,18 @@ def test_the_thermal_stress_of_a_curved_body_settles():
     result = solved(shape, heated, [Boundary(on="box", symmetry=True)], 1e-2, 1e-2, probes=probes)
     hoop = -50 * 20 * (30 + 2 * 50) / (2 * 0.7 * 98e3)
     assert result.probes["bore"]["stress_zz"] == pytest.approx(hoop, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "stress_tolerance"),
+    [("thin-pipe", 1e-2, None), ("thin-pipe", 1e-3, None), ("thin-arch", 1e-3, 1e-1)],
+)
+def test_a_thin_wall_is_bent_neither_by_its_facets_nor_by_their_correction(
+    name, tolerance, stress_tolerance
+):
+    case = dataclasses.replace(
+        PARTS[name].make(), adapt=Adapt(tolerance=tolerance, stress_tolerance=stress_tolerance)
+    )
+    result = solve(case)
+    assert result.status == "converged" and result.kept["method"] == "cells"
+    assert result.kept["error"] < min(2 * result.kept["estimated_error"], tolerance)

@@ -6,23 +6,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hpdist.answers import Answers
-from hpdist.arrays import length
 from hpdist.case.case import Case
 from hpdist.cells.adapt.books import audit
-from hpdist.cells.adapt.correction import corrected, corrections, loads_of
+from hpdist.cells.adapt.correction import corrected, corrections, left_by_facets
 from hpdist.cells.adapt.estimate import Reading, read_cell
 from hpdist.cells.adapt.marks import Estimate, combine
 from hpdist.cells.adapt.record import CellsPass
 from hpdist.cells.fields.earlier import EARLIER, Earlier
-from hpdist.cells.fields.samples import samples_of
 from hpdist.cells.fields.solution import Solution
 from hpdist.cells.fields.stresses import examine
 from hpdist.cells.output import as_solution, derived_coefficients
 from hpdist.cells.solve.contrast import softening_error
 from hpdist.cells.solve.element import Element, element_of
 from hpdist.cells.solve.floating import Floating
-from hpdist.cells.solve.local import Load, Local
-from hpdist.cells.solve.patches import Patch
+from hpdist.cells.solve.local import Local
 from hpdist.cells.solve.operator import Operator
 from hpdist.cells.solve.reactions import imbalance, mass, reactions
 from hpdist.cells.solve.system import Effort, Strategy
@@ -59,11 +56,11 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
     """Collective."""
     case, team, body, cells = setting.case, layout.team, layout.body, layout.cells
     with watch.phase("weights"):
-        elements = each_cell(layout, watch, lambda i: element_of(body, cells[i]))
-        patches: list[list[Patch]] = [[] for _ in cells]
+        elements = plain = each_cell(layout, watch, lambda i: element_of(body, cells[i]))
+        used = None
         if setting.correct:
-            patches = _corrections(layout, watch, elements, lambda i: EARLIER.find(cells[i]))
-            elements = corrected(layout, elements, patches)
+            used = corrections(layout, watch, plain, lambda i: EARLIER.find(cells[i]))
+            elements = list(map(corrected, plain, used))
         floats = any(freedom.modes.size for freedom in setting.freedoms)
         floating = Floating(layout, elements, setting.freedoms) if floats else None
     extras = None if floating is None else floating.extras
@@ -93,7 +90,9 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
             _enter_stresses(record, case, layout, watch, elements, solution, readings)
             last = record.shortfall(case.adapt) <= 1
             if body.facets.bent.any() and (last or (setting.correct and not agrees)):
-                error = _left_by_facets(layout, watch, operator, solution, patches) / estimate.scale
+                datum = body.problem.datum
+                due = corrections(layout, watch, plain, lambda i: Earlier.of(solution, i, datum))
+                error = left_by_facets(layout, operator, due, used) / estimate.scale
                 _enter_faceting(record, solution, error)
             _measure(record, case, solution, readings)
     return solution, record
@@ -130,43 +129,7 @@ def _enter_stresses(
         record.stress_error = stresses.error + record.faceting_error
 
 
-def _corrections(
-    layout: Layout,
-    watch: Stopwatch,
-    elements: list[Element],
-    earlier: Callable[[int], Earlier | None],
-) -> list[list[Patch]]:
-    body, cells = layout.body, layout.cells
-    return each_cell(layout, watch, lambda i: corrections(body, cells[i], elements[i], earlier(i)))
-
-
-def _left_by_facets(
-    layout: Layout,
-    watch: Stopwatch,
-    operator: Operator,
-    solution: Solution,
-    used: list[list[Patch]],
-) -> float:
-    """How far the solution would move if its own stresses corrected the facets.
-
-    No cell can tell that alone: a thin wall bends far under the least fault in its shape.
-    """
-    body, elements = layout.body, operator.elements
-    due = _corrections(
-        layout, watch, elements, lambda i: Earlier.of(solution, i, body.problem.datum)
-    )
-    new, old = (loads_of(layout, elements, patches) for patches in (due, used))
-    moves = operator.gauge([Load(a - b) for a, b in zip(new, old, strict=True)])
-    largest = [
-        length(element.basis.at(samples_of(body, cell).points) @ move.values).max()
-        for cell, element, move in zip(layout.cells, elements, moves, strict=True)
-    ]
-    return layout.team.largest(np.array(largest))
-
-
 def _enter_faceting(record: CellsPass, solution: Solution, error: float) -> None:
-    import os
-    if os.environ.get("FAC"): print("      facets %.1e modelled %.1e" % (error, record.faceting_error))
     if (more := error - record.faceting_error) > 0:
         record.faceting_error = error
         record.estimated_error += more

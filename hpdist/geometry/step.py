@@ -139,7 +139,8 @@ class Step(Surface):
         assert self.model is not None
         numbers, left = self._solid_numbers(), self.model.pieces_of()
         outer = self.model.mesh(self._limited(angle)).around(left)[0]
-        for names in [*selections, [None]]:
+        groups: list[Sequence[str | None]] = [*selections, [None]]
+        for names in groups:
             chosen = [
                 self.model.pieces_of(None if name is None else numbers[name]) for name in names
             ]

@@ -38,5 +38,12 @@ class Earlier(NamedTuple):
         table = polynomials.values(self.frame.local(points), self.order)
         return table @ self.values, np.tensordot(table, self.derived, 1)
 
+    def divergence(self, points: Array) -> Array:
+        """(N, c) that of `derived`."""
+        slopes = polynomials.derivatives(self.order, len(self.frame.half))
+        along = np.einsum("kd,qdc->kqc", self.frame.axes / self.frame.half[:, None], self.derived)
+        table = polynomials.values(self.frame.local(points), self.order)
+        return table @ (slopes @ along).sum(axis=0)
+
 
 EARLIER: Slot[Earlier] = Slot("earlier")

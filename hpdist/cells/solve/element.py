@@ -26,7 +26,9 @@ class Element:
         energy = body.problem.energies[cell.material]
         assert energy is not None
         self.basis = basis = Basis(cell)
-        self.corrected = False  # see `adapt.correction`
+        # Both are set by `adapt.correction`.
+        self.corrected = False
+        self.on_faces: Array | None = None
         self.measures, self.components = energy.measures, operator.components
         # Per modulus its mean and, if it varies, the (q, q) matrix that multiplies by it.
         self.multipliers: list[Array] | None = None

@@ -32,6 +32,7 @@ class Load(NamedTuple):
     work: Array  # (q, c) ∫ f φ
     flux: Array | None = None  # (d, r, c)
     gradient: Array | None = None  # (d, r, c)
+    on_faces: Array | None = None  # (m, c) a further work, on all the polynomials of its faces
 
 
 class Extra(NamedTuple):
@@ -115,13 +116,17 @@ class Form:
         basis, order = self._element.basis, self._element.basis.order - level
         return basis.size(order), basis.size(order - 1), self._element.moduli[0] * order**2
 
-    def _ties(self, level: int) -> _Ties:
-        (q, r, stiffness), start = self._sizes(level), 0
+    def _columns(self, level: int) -> Array:
+        """Which of the faces' polynomials the level has."""
         active: list[int] = []
+        start = 0
         for face, _ in self._links:
             active += range(start, start + face.sizes[level])
             start += face.weights.shape[1]
-        columns = np.array(active, np.int64)
+        return np.array(active, np.int64)
+
+    def _ties(self, level: int) -> _Ties:
+        (q, r, stiffness), columns = self._sizes(level), self._columns(level)
         trace = self._traces[:q].take(columns, axis=1)
         return _Ties(trace, self._lifted(columns, r), stiffness / self._widths[columns])
 
@@ -177,7 +182,8 @@ class Form:
         if (yielding := self._yielding(r)) is not None:
             inner, outer = yielding.root @ inner, yielding.root @ outer
         mixed: Array = inner.T @ outer
-        own, shared, scalar = inner.T @ inner, outer.T @ outer, tied @ ties.trace.T
+        own, shared = inner.T @ inner, outer.T @ outer
+        scalar: Array = tied @ ties.trace.T
         if element.reaction is not None:
             scalar += element.reaction[:q, :q]
         if shift:
@@ -203,7 +209,8 @@ class Form:
         if self._extra is not None:
             work = work + self._extra.load[:q]
         given = self._given[:, :r]
-        return Load(work, self._flux(given), given) if given.any() else Load(work)
+        load = Load(work, self._flux(given), given) if given.any() else Load(work)
+        return load._replace(on_faces=element.on_faces)
 
     def _inside(
         self, level: int, shift: float, work: Array, flux: Array | None
@@ -220,14 +227,17 @@ class Form:
     def condense(self, level: int, load: Load, shift: float = 0.0) -> Array:
         """The right side on the cell's faces, after `factor`."""
         ties = self._ties(level)
+        right = np.zeros((len(ties.penalties), self._element.components))
+        if load.on_faces is not None:
+            right += load.on_faces[self._columns(level)]
         if load.flux is None and not load.work.any():
-            return np.zeros(len(ties.penalties) * self._element.components)
+            return right.ravel()
         values, gradient = self._inside(level, shift, load.work, load.flux)
         flux = self._flux(gradient)
         if load.flux is not None:
             flux += load.flux[:, : flux.shape[1]]
-        pulled = ties.penalties[:, None] * (ties.trace.T @ values)
-        return (pulled - (ties.lifted.swapaxes(1, 2) @ flux).sum(axis=0)).ravel()
+        right += ties.penalties[:, None] * (ties.trace.T @ values)
+        return (right - (ties.lifted.swapaxes(1, 2) @ flux).sum(axis=0)).ravel()
 
     def eliminate(self, level: int) -> tuple[Array, Array]:
         """The matrix, and the right side of the case's own load."""

@@ -129,7 +129,7 @@ class Operator:
     def work(self, load: list[Load], field: list[Local]) -> float:
         """That of a load on a field. Collective."""
         total = 0.0
-        for (work, flux, _), local in zip(load, field, strict=True):
+        for (work, flux, *_), local in zip(load, field, strict=True):
             total += float(np.vdot(work[: len(local.values)], local.values))
             if flux is not None:
                 total -= float(np.vdot(flux[:, : local.gradient.shape[1]], local.gradient))

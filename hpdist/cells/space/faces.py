@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, in_space, unit
+from hpdist.arrays import Array, in_space, length, unit
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.cutting.cell import Cell, child_key
@@ -68,6 +68,40 @@ class Face:
     number: int = 0  # among the owner's faces
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
     area: float = 0.0
+    outline: "Outline | None" = None  # of a flat one
+
+    def at(self, points: Array) -> Array:
+        """(N, m) a flat face's polynomials."""
+        assert self.outline is not None
+        own, asked = (
+            polynomials.values(self.outline.box.local(self.outline.plane.local(x)), self.degree)
+            for x in (self.points, points)
+        )
+        return np.linalg.solve(own.T @ self.weights, asked.T).T
+
+
+class Outline(NamedTuple):
+    """Where a flat face lies."""
+
+    plane: Frame
+    box: Frame  # of its polynomials, in the plane's coordinates
+    pieces: Array  # trapezoids
+
+    @property
+    def corners(self) -> Array:
+        """(N, 3) those of its trapezoids."""
+        return self.plane.place(self.pieces[:, [0, 2, 1, 3, 0, 4, 1, 5]].reshape(-1, 2))
+
+    def gaps(self, points: Array) -> Array:
+        """About how far each point is from it."""
+        flat = self.plane.local(points)
+        x, (start, end, *sides) = flat[:, :1], self.pieces[:, :6].T
+        gaps = np.maximum(start - x, x - end)
+        if flat.shape[1] == 2:
+            share = np.clip((x - start) / np.maximum(end - start, 1e-300), 0, 1)
+            low, high = (a + share * (b - a) for a, b in (sides[:2], sides[2:]))
+            gaps = np.maximum(gaps, np.maximum(low - flat[:, 1:], flat[:, 1:] - high))
+        return np.maximum(gaps.min(axis=1), 0) + length(points - self.plane.place(flat))
 
 
 class Link(NamedTuple):
@@ -155,6 +189,7 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
         lower.rank,
         _sizes(degree, k, slender),
         area=area,
+        outline=Outline(lower.plane, box, pieces),
     )
 
 

@@ -18,7 +18,8 @@ def refuse_unheeded(entities: Entities) -> None:
                 row[:] = [float(part) for part in entities.arguments(int(word[1:]))[-3:]]
         mirrored = second.startswith("#") and np.linalg.det(axes) < 0
         if mirrored or (scale != "$" and abs(float(scale) - 1) > 1e-9):
+            copy = "its mirror image" if mirrored else "a scaled copy"
             raise InputError(
-                f"entity #{number} places a part as {'its mirror image' if mirrored else 'a scaled copy'}, "
-                "which cannot be read; export that part as a solid of its own"
+                f"entity #{number} places a part as {copy}, which cannot be read; export that "
+                "part as a solid of its own"
             )

@@ -1,0 +1,175 @@
+"""The loads that stand for the slivers between a cell's facets and the true surface.
+
+Continued a little beyond that surface, the true solution solves the equation up to the facets, but
+meets other conditions there. A known solution tells what they are. It is not exact, so each sliver
+is also given the forces that it lacks for equilibrium: inside, at free edges and at cuts. Left out,
+they would bend a thin wall further than the facets do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array, chunks, dot, in_space, length
+from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cell import Cell
+from hpdist.cells.cutting.soup import FLOOR
+from hpdist.cells.fields.earlier import Earlier
+from hpdist.cells.solve.element import Element
+from hpdist.cells.solve.patches import Patch, lift_and_pull
+from hpdist.cells.space.faces import Link
+from hpdist.cells.space.quadrature import simplex_rule
+from hpdist.physics.conditions import Prescription
+
+_SIMPLICES_AT_ONCE = 2**12
+# The slivers of two facets whose normals have this cosine continue each other.
+_SMOOTH = 0.9
+# The two cells at a face must find the same integrals along it, whatever their own orders.
+_SIDE_DEGREE = 20
+# A point is on a face within this many times the cell's `reach`.
+_ON_FACE = 20
+
+
+class Correction(NamedTuple):
+    """What makes one cell's facets act as the true surface does."""
+
+    work: Array  # (q, c)
+    on_faces: Array  # (m, c)
+    net: Array  # (q, c) both together, on a field that has no gaps
+    patches: list[Patch]  # changes of prescribed values
+
+
+class Slivers:
+    """Those of one cell, with the solution `known` in them."""
+
+    def __init__(self, body: Body, cell: Cell, element: Element, known: Earlier) -> None:
+        self._body, self._cell, self._element, self._known = body, cell, element, known
+        self._conductivity = element.moduli[0] if element.components == 1 else 1.0
+
+    def correction(self, links: list[Link], rows: Array) -> Correction:
+        """For these rows of the cell's solid."""
+        work = np.zeros_like(self._element.load)
+        patches: list[Patch] = []
+        conditions = self._body.boundary.conditions[self._cell.solid.tags[rows]]
+        for index in np.unique(conditions).tolist():
+            own = rows[conditions == index]
+            for part in chunks(len(own), _SIMPLICES_AT_ONCE):
+                load, held = self._on_facets(index, own[part])
+                work, patches = work + load, patches + held
+        at_edges, on_faces, at_cuts = self._sides(links)
+        return Correction(work + at_edges, on_faces, work + at_edges + at_cuts, patches)
+
+    def _on_facets(self, index: int, rows: Array) -> tuple[Array, list[Patch]]:
+        body, basis = self._body, self._element.basis
+        frame, solid = self._cell.frame, self._cell.solid
+        local, shares, owners = simplex_rule(frame.local(solid.corners[rows]), basis.order + 2)
+        points, facets = frame.place(local), solid.tags[rows][owners]
+        vectors = shares[:, None] * solid.area_vectors[rows][owners]
+        feet, normals, _ = body.boundary.feet(points, facets)
+        areas, covered = length(vectors)[:, None], dot(vectors, normals)[:, None]
+        (values, flux), (true_values, true_flux) = self._known.at(points), self._known.at(feet)
+        forces = _traction(vectors, flux) - _traction(covered * normals, true_flux)
+        forces *= self._conductivity
+        volumes = dot(feet - points, normals)[:, None] * covered
+        forces += volumes * self._residual((points + feet) / 2, (values + true_values) / 2)
+        if (condition := body.problem.conditions[index]).idle:
+            return basis.tested(local, forces.T), []
+        given = body.prescribe(index, points, facets)
+        true = body.prescribe(index, feet, facets, True)
+        forces += covered * _exerted(true, true_values) - areas * _exerted(given, values)
+        load = basis.tested(local, (forces - _along(given.projectors, forces)).T)
+        if not condition.holds:
+            return load, []
+        moves = _along(given.projectors, values - given.values)
+        moves -= _along(true.projectors, true_values - true.values)
+        columns = np.vstack([vectors.T, areas.T / frame.widths(body.normals[facets])])
+        lift, pull = lift_and_pull(basis, local, columns, moves)
+        return load, [Patch(index, np.zeros_like(load), lift=lift, pull=pull)]
+
+    def _residual(self, points: Array, values: Array) -> Array:
+        """What the known solution leaves of the equation."""
+        element, found = self._element, self._conductivity * self._known.divergence(points)
+        if element.load.any():
+            found += element.basis.at(points) @ element.load
+        if element.reaction is not None:
+            found -= element.reaction[0, 0] * values
+        return found
+
+    def _rim(self) -> tuple[Array, Array, Array]:
+        """The slivers' edges that are free or at a cut: their ends, facets, and if at a cut."""
+        body, (vertices, edges) = self._body, self._cell.solid.soup
+        boundary, (starts, ends, tags) = body.boundary, edges.astype(np.int64).T
+        keys = starts * len(vertices) + ends
+        order = np.argsort(keys)
+        twins = tags[order[np.searchsorted(keys, ends * len(vertices) + starts, sorter=order)]]
+        own, other = np.maximum(tags, 0), np.maximum(twins, 0)
+        idle = np.array([condition.idle for condition in body.problem.conditions])
+        free = idle[boundary.conditions[own]] & idle[boundary.conditions[other]]
+        free &= dot(body.normals[own], body.normals[other]) < _SMOOTH
+        cut = (twins < 0) | (boundary.interfaces[other] >= 0)
+        kept = (tags >= 0) & body.facets.bent[own] & (boundary.interfaces[own] < 0)
+        kept &= (twins > FLOOR) & (cut | free)
+        return vertices[edges[kept, :2]], tags[kept], cut[kept]
+
+    def _sides(self, links: list[Link]) -> tuple[Array, Array, Array]:
+        """The work at free edges; and that at cuts, on the faces and as if it were on the cell."""
+        basis, d, (ends, facets, cut) = self._element.basis, self._cell.dimension, self._rim()
+        starts = np.cumsum([0, *(face.weights.shape[1] for face, _ in links)])
+        on_faces = np.zeros((starts[-1], self._element.components))
+        if not len(ends):
+            return 0 * self._element.load, on_faces, 0 * self._element.load
+        near = _ON_FACE * self._cell.reach(self._body)
+        if d == 3:
+            corners = [face.outline.corners for face, _ in links if face.outline is not None]
+            ends, rows = _split(ends, np.vstack([np.empty((0, 3)), *corners]), near)
+            facets, cut = facets[rows], cut[rows]
+        local, shares, owners = simplex_rule(basis.frame.local(ends[..., :d]), _SIDE_DEGREE)
+        points, spans = basis.frame.place(local), (ends[:, 1] - ends[:, 0])[owners]
+        feet = self._body.boundary.feet(points, facets[owners]).points
+        vectors = shares[:, None] * np.cross(spans, in_space(feet - points))[:, :d]
+        forces = -self._conductivity * _traction(vectors, self._known.at((points + feet) / 2)[1])
+        cut, rows = cut[owners], np.flatnonzero(cut[owners])
+        gaps = np.full((len(links) + 1, len(rows)), np.inf)
+        gaps[-1] = near
+        for (face, _), own in zip(links, gaps, strict=False):
+            if face.outline is not None:
+                own[:] = face.outline.gaps(points[rows])
+        nearest, taken = gaps.argmin(axis=0), np.zeros(len(points), bool)
+        for index in np.unique(nearest[nearest < len(links)]).tolist():
+            own = rows[nearest == index]
+            on_faces[starts[index] : starts[index + 1]] = (
+                links[index].face.at(points[own]).T @ forces[own]
+            )
+            taken[own] = True
+        at_edges, at_cuts = (basis.tested(local, forces.T * own) for own in (~cut, taken))
+        return at_edges, on_faces, at_cuts
+
+
+def _split(ends: Array, points: Array, near: float) -> tuple[Array, Array]:
+    """Segments cut at the points that lie on them, and the one that each piece is of."""
+    spans, points = ends[:, 1] - ends[:, 0], points - ends[0, 0]
+    starts, squares = ends[:, 0] - ends[0, 0], dot(spans, spans) + 1e-300
+    shares = (spans @ points.T - dot(spans, starts)[:, None]) / squares[:, None]
+    rows, columns = np.nonzero((shares > 0) & (shares < 1))
+    shares = shares[rows, columns]
+    on = length(points[columns] - starts[rows] - shares[:, None] * spans[rows]) < near
+    whole = np.arange(len(ends))
+    rows = np.concatenate([whole, whole, rows[on]])
+    shares = np.concatenate([0 * squares, 1 + 0 * squares, shares[on]])
+    order = np.lexsort((shares, rows))
+    rows, shares = rows[order], shares[order]
+    kept = np.flatnonzero((rows[1:] == rows[:-1]) & (np.diff(shares) > 1e-9))
+    limits = np.column_stack([shares[kept], shares[kept + 1]])
+    return ends[rows[kept], :1] + limits[..., None] * spans[rows[kept], None], rows[kept]
+
+
+def _traction(vectors: Array, flux: Array) -> Array:
+    return np.einsum("nd,ndc->nc", vectors, flux)
+
+
+def _exerted(given: Prescription, values: Array) -> Array:
+    return given.loads - given.exchange[:, None] * values
+
+
+def _along(projectors: Array, vectors: Array) -> Array:
+    return (projectors @ vectors[..., None])[..., 0]
