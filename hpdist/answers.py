@@ -5,7 +5,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from hpdist.arrays import format_point
+from hpdist.arrays import Array, format_point, length
+from hpdist.parallel.team import Team
 
 
 class Peak(TypedDict, total=False):
@@ -15,6 +16,19 @@ class Peak(TypedDict, total=False):
     gradient: float
     point: list[float]
     estimated_error: float | None
+
+
+class HotSpot(Peak, total=False):
+    """A local peak, with the face that is nearest."""
+
+    face: str
+
+
+class Extreme(TypedDict):
+    """The largest or the smallest value of a field."""
+
+    value: float
+    point: list[float]
 
 
 class Singularity(TypedDict):
@@ -32,19 +46,52 @@ class Answers(TypedDict, total=False):
     pieces: int
     reactions: dict[str, dict[str, Any]]
     imbalance: dict[str, Any]
+    largest_displacement: Extreme
+    largest_value: Extreme
+    smallest_value: Extreme
     peak_stress: Peak | None
+    hot_spots: list[HotSpot]
     singularities: list[Singularity]
     unbounded_probes: dict[str, str]
 
 
 KEYS = tuple(Answers.__annotations__)
-_MOST_SINGULARITIES = 8
+_PLACES_SHOWN = 3
+_ADVICE = {
+    "concave edge": "model its fillet to get a stress there",
+    "clamped edge": "if the stress there matters, model the support or make it a spring",
+    "corner of an interface": "round the corner to get a stress there",
+    "jump in the prescribed value": "blend the two values to get a stress there",
+}
 
 
 def peak_of(components: int, size: float, point: list[float], error: float | None) -> Peak:
     """Under the name that suits the equation."""
     named = Peak(von_mises=size) if components > 1 else Peak(gradient=size)
     return named | Peak(point=point, estimated_error=error)
+
+
+def extremes(team: Team, points: Array, values: Array, solid: bool) -> Answers:
+    """Among each rank's (N, c) values. A system that is no solid has none. Collective."""
+
+    def largest(sizes: Array, sign: int = 1) -> Extreme:
+        own = (float(sizes.max()), points[sizes.argmax()].tolist()) if len(sizes) else (-np.inf, [])
+        size, point = max(team.gather(own))
+        return Extreme(value=sign * size, point=point)
+
+    if values.shape[1] == 1:
+        return Answers(
+            largest_value=largest(values[:, 0]), smallest_value=largest(-values[:, 0], -1)
+        )
+    return Answers(largest_displacement=largest(length(values))) if solid else Answers()
+
+
+def to_its_error(value: float, error: float | None) -> str:
+    """Up to the first digit that an error of that size makes uncertain, and at least three."""
+    if not error or not value or not np.isfinite(value):
+        return f"{value:.6g}"
+    digits = np.floor(np.log10(abs(value))) - np.floor(np.log10(error)) + 1
+    return f"{float(f'{value:.{int(np.clip(digits, 3, 7))}g}'):.7g}"
 
 
 def resultant_in_words(resultant: dict[str, Any], size: float = 0.0) -> str:
@@ -74,20 +121,36 @@ def answers_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"reaction at {name}", resultant_in_words(resultant, size)
     if summary.get("imbalance"):
         yield "carried by inertia", resultant_in_words(summary["imbalance"], size)
-    if peak := summary.get("peak_stress"):
-        label, key = (
-            ("peak von Mises", "von_mises")
-            if "von_mises" in peak
-            else ("peak gradient", "gradient")
-        )
-        error = peak["estimated_error"]
-        within = "" if error is None else f", estimated error {100 * error:.2g}%"
-        yield label, f"{peak[key]:.6g} at {format_point(np.array(peak['point']))}{within}"
-    singularities = summary.get("singularities") or []
-    for own in singularities[:_MOST_SINGULARITIES]:
-        yield "singularity", f"{own['cause']} at {format_point(np.array(own['point']))}"
-    if len(singularities) > _MOST_SINGULARITIES:
-        yield "singularity", f"and {len(singularities) - _MOST_SINGULARITIES:,} more"
+    yield from _extremes_in_words(summary)
+    peak = summary.get("peak_stress")
+    for index, spot in enumerate(summary.get("hot_spots") or [peak] * bool(peak)):
+        name, key = ("von Mises", "von_mises") if "von_mises" in spot else ("gradient", "gradient")
+        error, words = spot["estimated_error"], f" at {format_point(np.array(spot['point']))}"
+        words += f" on {spot['face']}" if spot.get("face") else ""
+        words += "" if error is None else f", estimated error {float(f'{100 * error:.2g}'):g}%"
+        size = to_its_error(spot[key], error and error * spot[key])
+        yield "hot spot" if index else f"peak {name}", size + words
+    yield from _singularities_in_words(summary.get("singularities") or [])
+
+
+def _extremes_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    keys = ("largest_displacement", "largest_value", "smallest_value")
+    if found := {key: summary[key] for key in keys if summary.get(key)}:
+        values = [own["value"] for own in found.values()]
+        scale = float(np.ptp(values)) if len(values) > 1 else values[0]
+        error = scale * summary["passes"][summary["kept_pass"]]["estimated_error"]
+        for key, own in found.items():
+            place = format_point(np.array(own["point"]))
+            yield key.replace("_", " "), f"{to_its_error(own['value'], error)} at {place}"
+
+
+def _singularities_in_words(singularities: list[Singularity]) -> Iterator[tuple[str, str]]:
+    """One line for each cause, with the first few places."""
+    for cause in dict.fromkeys(own["cause"] for own in singularities):
+        places = [format_point(np.array(s["point"])) for s in singularities if s["cause"] == cause]
+        more = len(places) - _PLACES_SHOWN
+        words = ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+        yield "singularity", f"{cause} at {words}: {_ADVICE[cause]}"
 
 
 def probe_in_words(summary: dict[str, Any], name: str) -> dict[str, str]:

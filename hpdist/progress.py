@@ -26,6 +26,9 @@ class Observer:
     def phase(self, name: str) -> None:
         """A phase of the current pass begins."""
 
+    def worked(self, share: float) -> None:
+        """So much of a long step of the current phase is done. It comes about once a second."""
+
     def residual(self, iteration: int, relative: float) -> None:
         """The Krylov solver has made a step."""
 
@@ -58,7 +61,7 @@ class Keeping(Observer):
 
     def __init__(self, observer: Observer, warnings: list[str]) -> None:
         self._note, self._warnings = observer.note, warnings
-        for name in ("started", "chose", "phase", "residual", "finished_pass", "ended"):
+        for name in ("started", "chose", "phase", "worked", "residual", "finished_pass", "ended"):
             setattr(self, name, getattr(observer, name))
 
     def note(self, message: str) -> None:

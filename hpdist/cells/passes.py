@@ -13,6 +13,7 @@ from hpdist.cells.adapt.estimate import Reading, read_cell
 from hpdist.cells.adapt.marks import Estimate, combine
 from hpdist.cells.adapt.record import CellsPass
 from hpdist.cells.fields.earlier import EARLIER, Earlier
+from hpdist.cells.fields.extremes import extremes_of
 from hpdist.cells.fields.solution import Solution
 from hpdist.cells.fields.stresses import examine
 from hpdist.cells.output import as_solution, derived_coefficients
@@ -86,7 +87,7 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
             estimate.marks["local"][faulty] += _AT_FAULT * case.adapt.tolerance
             with team.agreeing():
                 solution = as_solution(layout, elements, full, estimate)
-            solution.answers.update(answers)
+            solution.answers.update(answers | extremes_of(layout, solution))
             _enter_stresses(record, case, layout, watch, elements, solution, readings)
             last = record.shortfall(case.adapt) <= 1
             if body.facets.bent.any() and (last or (setting.correct and not agrees)):

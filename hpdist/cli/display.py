@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ _UNDER_CELLS = {
     "correction": "solving at the lower order",
     "adapt": "choosing cells to refine",
 }
+# A log gets a line of progress when it has had none for this many seconds.
+_SILENCE = 30.0
 
 
 def on_terminal() -> bool:
@@ -45,7 +48,7 @@ class Display(Observer):
         self._output, self._tolerance = output, tolerance
         self._number, self._activity, self._headed = 0, "", False
         self._live: Any = None
-        self._activities = _ACTIVITIES
+        self._activities, self._said = _ACTIVITIES, time.monotonic()
 
     def __enter__(self) -> "Display":
         return self
@@ -56,6 +59,7 @@ class Display(Observer):
             self._live = None
 
     def _say(self, line: str) -> None:
+        self._said = time.monotonic()
         if self._live is None:
             print(line, flush=True)
         else:
@@ -81,12 +85,20 @@ class Display(Observer):
 
     def phase(self, name: str) -> None:
         self._activity = f"pass {self._number}: {self._activities[name]}"
+        self._show(self._activity)
+
+    def _show(self, status: str) -> None:
         if self._live is not None:
-            self._live.update(self._activity)
+            self._live.update(status)
+        elif time.monotonic() > self._said + _SILENCE:
+            self._said = time.monotonic()
+            self.note(status)
+
+    def worked(self, share: float) -> None:
+        self._show(f"{self._activity}, {share:.0%}")
 
     def residual(self, iteration: int, relative: float) -> None:
-        if self._live is not None:
-            self._live.update(f"{self._activity}, iteration {iteration}, residual {relative:.1e}")
+        self._show(f"{self._activity}, iteration {iteration}, residual {relative:.1e}")
 
     def finished_pass(self, number: int, record: dict[str, Any]) -> None:
         if not self._headed:

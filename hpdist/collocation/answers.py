@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdist.answers import Answers, peak_of
+from hpdist.answers import Answers, HotSpot, extremes, peak_of
 from hpdist.arrays import AXES, Array, length
 from hpdist.collocation.solution import Solution
 from hpdist.geometry.facets import area_vectors, centroids, halved
@@ -31,8 +31,10 @@ def answers(boundary: FacetedBoundary, solution: Solution) -> Answers:
     found = Answers(volume=boundary.volume, mass=None, pieces=int(boundary.pieces.max()) + 1)
     if density is not None and density.constant is not None:
         found["mass"] = density.constant * boundary.volume
+    values = solution.columns(solution.unknowns)
+    found |= extremes(solution.team, solution.points, values, problem.energy is not None)
     if problem.energy is None and problem.components > 1:
-        return found | Answers(reactions={}, peak_stress=None, singularities=[])
+        return found | Answers(reactions={}, peak_stress=None, hot_spots=[], singularities=[])
     found["reactions"] = {
         condition.name: _reaction(boundary, solution, index)
         for index, condition in enumerate(problem.conditions)
@@ -107,8 +109,10 @@ def _peak(boundary: FacetedBoundary, solution: Solution) -> Answers:
     own = (float(sizes.max()), points[sizes.argmax()].tolist()) if len(sizes) else (-1.0, [])
     peak, place = max(solution.team.gather(own))
     firsts = np.unique(lines, return_index=True)[1][int((lines < 0).any()) :]
+    found = peak_of(boundary.problem.components, peak, place, None)
     return {
-        "peak_stress": peak_of(boundary.problem.components, peak, place, None),
+        "peak_stress": found,
+        "hot_spots": [HotSpot(**found, face=boundary.face_near(place))],
         "singularities": [
             {"point": ends[row].mean(axis=0).tolist(), "cause": CAUSES[creases.kinds[row]]}
             for row in firsts

@@ -21,6 +21,7 @@ def polled(team: Team, watch: Stopwatch, count: int, work: Callable[[int], Item]
                 done.append(work(len(done)))
                 if time.monotonic() >= pause:
                     break
-        if not team.any(len(done) < count):
+        if not (left := team.max((count - len(done)) / max(count, 1))):
             return done
+        watch.observer.worked(1 - left)
         watch.check()

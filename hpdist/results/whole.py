@@ -82,6 +82,26 @@ class Result:
         return self.summary.get("peak_stress")
 
     @property
+    def hot_spots(self) -> list[dict[str, Any]]:
+        """Up to five separate peaks, each with its `face`. The first is `peak_stress`."""
+        return list(self.summary.get("hot_spots") or [])
+
+    @property
+    def largest_displacement(self) -> dict[str, Any] | None:
+        """Its length as `value`, and its `point`."""
+        return self.summary.get("largest_displacement")
+
+    @property
+    def largest_value(self) -> dict[str, Any] | None:
+        """A scalar's, with its `point`."""
+        return self.summary.get("largest_value")
+
+    @property
+    def smallest_value(self) -> dict[str, Any] | None:
+        """A scalar's, with its `point`."""
+        return self.summary.get("smallest_value")
+
+    @property
     def singularities(self) -> list[dict[str, Any]]:
         """A `point` and the `cause` of each line on which the stress has no bound."""
         return list(self.summary.get("singularities") or [])

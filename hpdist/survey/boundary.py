@@ -125,6 +125,14 @@ class FacetedBoundary:
             points[rows], normals[rows], _ = self.domain.smoothed(near)
         return Foot(points, normals, first.parts[origins])
 
+    def face_near(self, point: list[float]) -> str:
+        """The name of the face that a point lies on, or of about the nearest."""
+        facets, place = self.facets, np.array(point)
+        heights = np.abs(dot(place - facets.corners[:, 0], facets.normals))
+        boxed = np.clip(place, facets.corners.min(axis=1), facets.corners.max(axis=1))
+        gaps = np.where(self.interfaces < 0, heights + length(place - boxed), np.inf)
+        return self.domain.part_name(int(facets.parts[gaps.argmin()]))
+
     def feet(self, points: Array, facets: Array) -> Foot:
         """The true surface beside points on those facets."""
         return self._feet(points, self._origins[facets])

@@ -13,6 +13,7 @@ from hpdist.case.case import Case
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.grading import fillet_radius, hides_stress, ripple
 from hpdist.cells.cutting.nearness import distances_to_creases, nearest_crease
+from hpdist.cells.fields.hot_spots import Top, hot_spots
 from hpdist.cells.fields.locate import locate
 from hpdist.cells.fields.samples import finer_points
 from hpdist.cells.fields.solution import Solution
@@ -106,7 +107,7 @@ def examine(
     ]
     rough = team.max(max(highest, default=0.0))
     best, reaches = (0.0, [0.0] * body.dimension, 0.0), np.zeros(len(read))
-    nearly = np.zeros(len(read))
+    nearly, tops = np.zeros(len(read)), []
     for index, cell in enumerate(layout.cells):
         spots, (sizes, errors), kept = points[index], read[index], counted[index]
         inner = kept & ~_beside_cuts(layout, index, spots)
@@ -129,6 +130,8 @@ def examine(
                 (sizes + errors).max(),
                 _CONCENTRATION * hides_stress(body, cell) ** 0.5 * sizes[top],
             )
+            error = max(reaches[index] - sizes[top], left * sizes[top])
+            tops.append(Top(float(sizes[top]), spots[top].tolist(), float(error), index))
     peak, place, faceting = max(team.gather(best))
     errors = np.maximum(reaches - peak, 0.0)
     unbounded, scale = _probes(case, layout, solution, own, singular, errors)
@@ -137,6 +140,7 @@ def examine(
     peak_error = max(team.largest(np.maximum(reaches - peak, 0.0)), faceting * peak) / scale
     answers = Answers(
         peak_stress=peak_of(body.problem.components, peak, place, peak_error),
+        hot_spots=hot_spots(layout, tops, peak_error, noise),
         singularities=places,
         unbounded_probes=unbounded,
     )
@@ -172,7 +176,7 @@ def _no_stress(layout: Layout, solution: Solution) -> float:
 def _singularities(
     layout: Layout, points: list[Array], read: list[tuple[Array, Array]], least: float
 ) -> tuple[Array, list[Singularity]]:
-    """Whether the stress is singular at each crease; and its highest place on each line."""
+    """Whether the stress is singular at each crease; and each line's highest place, by height."""
     body, team = layout.body, layout.team
     lines, count = body.singular_lines, int(body.singular_lines.max(initial=-1)) + 1
     found: dict[int, tuple[float, list[float], int]] = {}
@@ -191,7 +195,7 @@ def _singularities(
         found |= {line: max(found.get(line, entry), entry) for line, entry in theirs.items()}
     places = [
         Singularity(point=place, cause=CAUSES[body.creases.kinds[crease]])
-        for _, (_, place, crease) in sorted(found.items())
+        for _, (_, place, crease) in sorted(found.items(), key=lambda item: item[1], reverse=True)
     ]
     return np.isin(np.arange(count + 1), list(found))[lines], places
 
