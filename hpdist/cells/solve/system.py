@@ -111,6 +111,10 @@ class Level:
         self._two_level = self._two_level or self._precondition(coarse)
         return self._two_level
 
+    def forget_preconditioner(self) -> None:
+        """Once its coarse level is gone."""
+        self._two_level = None
+
     def _precondition(self, coarse: CoarseLevel) -> TwoLevel:
         groups, start = defaultdict(list), 0
         with self.layout.team.agreeing():
@@ -160,6 +164,7 @@ class System:
         counts = row_counts(layout, COARSE, False) // problem.dimension
         self._coarse_matrix = SymmetricMatrix(layout.team, self._width, counts, False)
         self._coarse: CoarseLevel | None = None
+        self._factored = False  # whether the iterations have been given up
         self._start = np.inf  # the residual of the last iteration's guess
 
     def __enter__(self) -> "System":
@@ -211,8 +216,9 @@ class System:
     def solve_roughly(self, strategy: Strategy) -> list[Array]:
         """The same for the full level alone, to a digit or two."""
         full, values = self.levels[FULL], np.zeros(len(self.levels[FULL].right))
+        rough = strategy._replace(goal=Goal(_ROUGH, _ROUGH), direct_first=self._factored)
         with self._watch.phase("correction"):
-            self._solve(full, values, strategy._replace(goal=Goal(_ROUGH, _ROUGH)))
+            self._solve(full, values, rough)
         return full.values_for_cells(values)
 
     def _solve(self, level: Level, values: Array, strategy: Strategy) -> Effort:
@@ -244,6 +250,7 @@ class System:
                     solver.balance(two_level, level.right, values)
                 return Effort(ITERATIVE, iterations, 0, residual)
         if strategy.direct_fits:
+            self._drop_coarse()
             tight = strategy.goal._replace(loosest=0.0)
             done, more, residual = solver.factor(
                 level.right, values, tight, strategy.max_iterations
@@ -258,6 +265,14 @@ class System:
         raise SolverError(
             f"no linear solver converged: CG left a residual of {residual:.1e}, {rest}"
         )
+
+    def _drop_coarse(self) -> None:
+        """That frees memory, and PETSc 3.18 crashes after two SuperLU_DIST factors at once."""
+        if self._coarse is not None:
+            self._coarse.destroy()
+        self._coarse, self._factored = None, True
+        for level in self.levels:
+            level.forget_preconditioner()
 
     def _motions(self) -> Array:
         """(coarse rows, K) the fields without energy."""
