@@ -105,7 +105,8 @@ class Cells(Method[Solution, CellsPass]):
         else:
             last = history[-1]
             self._resolved = last.resolved
-            self._correct = last.corrected or last.faceting_error > _CORRECTED * self._tolerance
+            self._correct = bool(last.corrected)
+            self._correct |= last.faceting_error > _CORRECTED * self._tolerance
             self._correct |= self.settings.stress_tolerance is not None
             layout = self._next(previous, history[-1], watch)
         self._layout, team, c = layout, self.team, self.case.problem.components

@@ -21,7 +21,7 @@ class CellsPass(Pass):
     raw_estimate: float | None = None
     change: float | None = None
     doubt: str | None = None
-    corrected: bool = False
+    corrected: bool | None = None
     contrast: float | None = None
     softened_share: float | None = None
     softening_error: float | None = None
