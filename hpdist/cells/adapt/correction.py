@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpdist.arrays import length
+from hpdist.arrays import Array, length
 from hpdist.cells.adapt.slivers import Correction, Slivers
 from hpdist.cells.fields.earlier import Earlier
 from hpdist.cells.fields.samples import samples_of
@@ -42,10 +42,27 @@ def corrections(
         stiff = any(patch.compliance is not None for patch in element.patches)
         if stiff or not len(rows) or (solution := known(index)) is None:
             nothing, count = np.zeros_like(element.load), sum(f.weights.shape[1] for f, _ in links)
-            return Correction(nothing, np.zeros((count, element.components)), nothing, [])
-        return Slivers(body, cell, element, solution).correction(links, rows)
+            return Correction(nothing, np.zeros((count, element.components)), nothing, [], nothing)
+        return _sealed(
+            layout, element, Slivers(body, cell, element, solution).correction(links, rows)
+        )
 
     return _balanced(layout, elements, polled(layout.team, watch, len(elements), one))
+
+
+def _motions(layout: Layout, element: Element, center: Array) -> Array:
+    """(d + 1, c, K) the rigid ones about a place, in the cell's linear polynomials."""
+    fields = motion_fields(layout.body.problem, element.basis.spots - center)
+    return np.tensordot(element.basis.linear, fields, 1)
+
+
+def _sealed(layout: Layout, element: Element, found: Correction) -> Correction:
+    """Less the resultant of its leak. On a slender body that could match the case's own loads."""
+    motions = _motions(layout, element, element.basis.centroid)
+    basis, n = np.linalg.qr(motions.reshape(-1, motions.shape[2]))[0], len(motions)
+    lost = np.zeros_like(found.leak)
+    lost[:n] = (basis @ (found.leak[:n].ravel() @ basis)).reshape(n, -1)
+    return found._replace(work=found.work - lost, net=found.net - lost)
 
 
 def _balanced(layout: Layout, elements: list[Element], found: list[Correction]) -> list[Correction]:
@@ -59,8 +76,7 @@ def _balanced(layout: Layout, elements: list[Element], found: list[Correction]) 
     sums = np.zeros((body.boundary.pieces.max() + 1, count, count + 1))
     center = (body.problem.domain.lower + body.problem.domain.upper) / 2
     for cell, element, own in zip(layout.cells, elements, found, strict=True):
-        fields = motion_fields(body.problem, element.basis.spots - center)
-        motion = np.tensordot(element.basis.linear, fields, 1)
+        motion = _motions(layout, element, center)
         weight, n = np.zeros((*element.load.shape, count)), len(motion)
         weight[:n] = _THROUGH_BODY / body.size**2 * motion
         for patch in element.patches:

@@ -37,6 +37,9 @@ class Correction(NamedTuple):
     on_faces: Array  # (m, c)
     net: Array  # (q, c) both together, on a field that has no gaps
     patches: list[Patch]  # changes of prescribed values
+    # (q, c) the known stress's work all round the slivers. It would do none on a rigid motion if
+    # the true surface were known exactly.
+    leak: Array
 
 
 class Slivers:
@@ -48,18 +51,19 @@ class Slivers:
 
     def correction(self, links: list[Link], rows: Array) -> Correction:
         """For these rows of the cell's solid."""
-        work = np.zeros_like(self._element.load)
+        work, leak = np.zeros((2, *self._element.load.shape))
         patches: list[Patch] = []
         conditions = self._body.boundary.conditions[self._cell.solid.tags[rows]]
         for index in np.unique(conditions).tolist():
             own = rows[conditions == index]
             for part in chunks(len(own), _SIMPLICES_AT_ONCE):
-                load, held = self._on_facets(index, own[part])
-                work, patches = work + load, patches + held
-        at_edges, on_faces, at_cuts = self._sides(links)
-        return Correction(work + at_edges, on_faces, work + at_edges + at_cuts, patches)
+                load, held, lost = self._on_facets(index, own[part])
+                work, patches, leak = work + load, patches + held, leak + lost
+        at_edges, on_faces, at_cuts, around = self._sides(links)
+        work += at_edges
+        return Correction(work, on_faces, work + at_cuts, patches, leak + around)
 
-    def _on_facets(self, index: int, rows: Array) -> tuple[Array, list[Patch]]:
+    def _on_facets(self, index: int, rows: Array) -> tuple[Array, list[Patch], Array]:
         body, basis = self._body, self._element.basis
         frame, solid = self._cell.frame, self._cell.solid
         local, shares, owners = simplex_rule(frame.local(solid.corners[rows]), basis.order + 2)
@@ -68,35 +72,40 @@ class Slivers:
         feet, normals, _ = body.boundary.feet(points, facets)
         areas, covered = length(vectors)[:, None], dot(vectors, normals)[:, None]
         (values, flux), (true_values, true_flux) = self._known.at(points), self._known.at(feet)
-        forces = _traction(vectors, flux) - _traction(covered * normals, true_flux)
-        forces *= self._conductivity
-        volumes = dot(feet - points, normals)[:, None] * covered
-        forces += volumes * self._residual((points + feet) / 2, (values + true_values) / 2)
+        middles, heights = (points + feet) / 2, dot(feet - points, normals)[:, None]
+        volumes, widened = heights * covered, 1 + heights * body.curvatures[facets, None]
+        inside = volumes * self._known.divergence(middles)
+        parts = _traction(vectors, flux), inside, -_traction(covered * normals, true_flux)
+        spots = frame.local(np.vstack([points, middles, feet]))
+        around = np.vstack([*parts[:2], widened * parts[2]])
+        leak = self._conductivity * basis.tested(spots, around.T)
+        forces = self._conductivity * np.sum(parts, axis=0)
+        forces += volumes * self._source(middles, (values + true_values) / 2)
         if (condition := body.problem.conditions[index]).idle:
-            return basis.tested(local, forces.T), []
+            return basis.tested(local, forces.T), [], leak
         given = body.prescribe(index, points, facets)
         true = body.prescribe(index, feet, facets, True)
         forces += covered * _exerted(true, true_values) - areas * _exerted(given, values)
         load = basis.tested(local, (forces - _along(given.projectors, forces)).T)
         if not condition.holds:
-            return load, []
+            return load, [], leak
         moves = _along(given.projectors, values - given.values)
         moves -= _along(true.projectors, true_values - true.values)
         columns = np.vstack([vectors.T, areas.T / frame.widths(body.normals[facets])])
         lift, pull = lift_and_pull(basis, local, columns, moves)
-        return load, [Patch(index, np.zeros_like(load), lift=lift, pull=pull)]
+        return load, [Patch(index, np.zeros_like(load), lift=lift, pull=pull)], leak
 
-    def _residual(self, points: Array, values: Array) -> Array:
-        """What the known solution leaves of the equation."""
-        element, found = self._element, self._conductivity * self._known.divergence(points)
+    def _source(self, points: Array, values: Array) -> Array:
+        """Less the reaction."""
+        element, found = self._element, np.zeros_like(values)
         if element.load.any():
             found += element.basis.at(points) @ element.load
         if element.reaction is not None:
             found -= element.reaction[0, 0] * values
         return found
 
-    def _rim(self) -> tuple[Array, Array, Array]:
-        """The slivers' edges that are free or at a cut: their ends, facets, and if at a cut."""
+    def _rim(self) -> tuple[Array, Array, Array, Array]:
+        """The edges where slivers end: their ends and facets, and which are at a cut or free."""
         body, (vertices, edges) = self._body, self._cell.solid.soup
         boundary, (starts, ends, tags) = body.boundary, edges.astype(np.int64).T
         keys = starts * len(vertices) + ends
@@ -105,30 +114,31 @@ class Slivers:
         own, other = np.maximum(tags, 0), np.maximum(twins, 0)
         idle = np.array([condition.idle for condition in body.problem.conditions])
         free = idle[boundary.conditions[own]] & idle[boundary.conditions[other]]
-        free &= dot(body.normals[own], body.normals[other]) < _SMOOTH
+        sharp = dot(body.normals[own], body.normals[other]) < _SMOOTH
         cut = (twins < 0) | (boundary.interfaces[other] >= 0)
         kept = (tags >= 0) & body.facets.bent[own] & (boundary.interfaces[own] < 0)
-        kept &= (twins > FLOOR) & (cut | free)
-        return vertices[edges[kept, :2]], tags[kept], cut[kept]
+        kept &= (twins > FLOOR) & (cut | sharp | ~body.facets.bent[other])
+        return vertices[edges[kept, :2]], tags[kept], cut[kept], (free & sharp & ~cut)[kept]
 
-    def _sides(self, links: list[Link]) -> tuple[Array, Array, Array]:
-        """The work at free edges; and that at cuts, on the faces and as if it were on the cell."""
-        basis, d, (ends, facets, cut) = self._element.basis, self._cell.dimension, self._rim()
+    def _sides(self, links: list[Link]) -> tuple[Array, Array, Array, Array]:
+        """The work at free edges; at cuts, on the faces and as if on the cell; and all round."""
+        basis, d, (ends, facets, cut, free) = self._element.basis, self._cell.dimension, self._rim()
         starts = np.cumsum([0, *(face.weights.shape[1] for face, _ in links)])
         on_faces = np.zeros((starts[-1], self._element.components))
         if not len(ends):
-            return 0 * self._element.load, on_faces, 0 * self._element.load
+            nothing = np.zeros_like(self._element.load)
+            return nothing, on_faces, nothing, nothing
         near = _ON_FACE * self._cell.reach(self._body)
         if d == 3:
             corners = [face.outline.corners for face, _ in links if face.outline is not None]
             ends, rows = _split(ends, np.vstack([np.empty((0, 3)), *corners]), near)
-            facets, cut = facets[rows], cut[rows]
+            facets, cut, free = facets[rows], cut[rows], free[rows]
         local, shares, owners = simplex_rule(basis.frame.local(ends[..., :d]), _SIDE_DEGREE)
         points, spans = basis.frame.place(local), (ends[:, 1] - ends[:, 0])[owners]
         feet = self._body.boundary.feet(points, facets[owners]).points
         vectors = shares[:, None] * np.cross(spans, in_space(feet - points))[:, :d]
         forces = -self._conductivity * _traction(vectors, self._known.at((points + feet) / 2)[1])
-        cut, rows = cut[owners], np.flatnonzero(cut[owners])
+        rows = np.flatnonzero(cut[owners])
         gaps = np.full((len(links) + 1, len(rows)), np.inf)
         gaps[-1] = near
         for (face, _), own in zip(links, gaps, strict=False):
@@ -141,8 +151,9 @@ class Slivers:
                 links[index].face.at(points[own]).T @ forces[own]
             )
             taken[own] = True
-        at_edges, at_cuts = (basis.tested(local, forces.T * own) for own in (~cut, taken))
-        return at_edges, on_faces, at_cuts
+        at_edges, at_cuts = (basis.tested(local, forces.T * own) for own in (free[owners], taken))
+        around = basis.tested(basis.frame.local((points + feet) / 2), forces.T)
+        return at_edges, on_faces, at_cuts, around
 
 
 def _split(ends: Array, points: Array, near: float) -> tuple[Array, Array]:

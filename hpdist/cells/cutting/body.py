@@ -17,6 +17,8 @@ from hpdist.survey.resultants import spread_totals
 _KINK = 0.02
 # A facet this many times as deep as its neighbour is no step of the same curve.
 _BLEND = 8.0
+# A facet this much narrower than long tells nothing of the curvature across it.
+_NEEDLE = 1e-4
 
 
 class Body:
@@ -70,6 +72,15 @@ class Body:
         found[facets.bent, 1] = bends.max(axis=1, initial=0.0) / length(turns).max(
             axis=1, initial=1e-9
         )
+        return found
+
+    @cached_property
+    def curvatures(self) -> Array:
+        """(S,) the sum of the true surface's at each facet; positive where it bulges."""
+        facets, found = self.facets, np.zeros(len(self.normals))
+        points, normals = facets.true[facets.bent].swapaxes(0, 1)
+        spans, turns = (own[:, 1:] - own[:, :1] for own in (points, normals))
+        found[facets.bent] = np.einsum("sdk,skd->s", np.linalg.pinv(spans, _NEEDLE), turns)
         return found
 
     @cached_property
