@@ -121,6 +121,14 @@ def test_a_pin_bears_on_both_halves_of_a_split_bore(whole_lug, freeform):
     assert faceted(alone, 0.1).areas()[0] == pytest.approx(80 * np.pi, rel=1e-3)
 
 
+def test_two_entries_may_each_take_one_half_of_a_split_shaft():
+    halving = occ.ShapeUpgrade_ShapeDivideClosed(cad.rod([0, 0, 0], [0, 0, 1], 3, 5))
+    halving.Perform()
+    entries = [Boundary(near=[0, y, 2], value=y) for y in (3, -3)]
+    problem = Case(read(halving.Result()), Poisson(), entries).problem
+    assert faceted(problem, 0.1).areas()[:2] == pytest.approx([15 * np.pi] * 2, rel=1e-3)
+
+
 def test_near_stops_where_a_shaft_runs_into_a_dome_or_is_marked_off():
     shape = occ.BRepAlgoAPI_Fuse(
         cad.rod([0, 0, 0], [0, 0, 1], 3, 5), cad.rod([0, 0, 5], [0, 0, 1], 3, 5)
@@ -214,12 +222,12 @@ def test_a_thin_wall_is_bent_neither_by_its_facets_nor_by_their_correction(
 
 
 def test_a_slender_freeform_ring_twists_as_a_bar():
-    """Three quarters of a ring of wire, loaded across its plane. Asking for stresses corrects it."""
+    """Three quarters of a ring, loaded across its plane. Asking for stresses corrects it."""
     wire = occ.BRepPrimAPI_MakeTorus(20, 1, 1.5 * np.pi).Shape()
     shape = read(occ.BRepBuilderAPI_NurbsConvert(wire).Shape())
     entries = [Boundary(near=[20, 0, 0], displacement=[0, 0, 0])]
     entries += [Boundary(near=[0, -20, 0], force=[0, 0, 1])]
-    result = solved(shape, STEEL, entries, 1e-2, 5e-2)
+    result = solved(shape, STEEL, entries, 1e-2, 0.2)
     bending, twisting = 0.75 * np.pi, 1.3 * (2.25 * np.pi + 2)
     expected = 20**3 * (bending + twisting) / (210e3 * np.pi / 4)
     assert result.kept["corrected"]

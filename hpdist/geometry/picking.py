@@ -55,6 +55,11 @@ class Pick:
         if not chosen[alike].all():
             self._rivals = facets.take(alike), chosen[alike]
 
+    def leave(self, named: Array) -> None:
+        """Give up the other halves among parts that another entry names in place of these."""
+        if not np.isin(self.nearest, named).any():
+            self.parts = np.setdiff1d(self.parts, named)
+
     def holds(self, foot: Foot) -> Array:
         """Whether boundary points lie on the faces."""
         found = self._domain.lies_on(self.parts, foot)

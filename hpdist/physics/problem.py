@@ -77,6 +77,7 @@ class Problem:
         names = [condition.name for condition in self.conditions]
         for i in (i for i, name in enumerate(names) if name in names[:i]):
             raise InputError(f"boundary[{i}].name: an earlier entry is called '{names[i]}' too")
+        self._part_halves()
         self._find_rigid()
         # What the methods take from a scalar before they solve for it. See `take_datum`.
         self.datum = 0.0
@@ -84,6 +85,15 @@ class Problem:
         self.conditions.append(Condition("default", rest, self.domain, self.operator))
         self.kept: dict[str, Any] = {}  # what has been worked out from it, for whoever asks next
         self._pinned = np.array([condition.pinned for condition in self.conditions] + [False])
+
+    def _part_halves(self) -> None:
+        """Two entries may each mean one half of a split bore."""
+        named = [own.parts if own.pick is None else own.pick.nearest for own in self.conditions]
+        for condition in self.conditions:
+            if condition.pick is not None:
+                for parts in (own for own in named if own is not None):
+                    condition.pick.leave(np.asarray(parts))
+                condition.parts = condition.pick.parts
 
     def _find_rigid(self) -> None:
         stiff = [own for own in self.conditions if own.exchange.constant]
