@@ -222,13 +222,13 @@ def test_a_thin_wall_is_bent_neither_by_its_facets_nor_by_their_correction(
 
 
 def test_a_slender_freeform_ring_twists_as_a_bar():
-    """Three quarters of a ring, loaded across its plane. Asking for stresses corrects it."""
+    """Three quarters of a ring, loaded across its plane. Its facets must not seem to bend it."""
     wire = occ.BRepPrimAPI_MakeTorus(20, 1, 1.5 * np.pi).Shape()
     shape = read(occ.BRepBuilderAPI_NurbsConvert(wire).Shape())
     entries = [Boundary(near=[20, 0, 0], displacement=[0, 0, 0])]
     entries += [Boundary(near=[0, -20, 0], force=[0, 0, 1])]
-    result = solved(shape, STEEL, entries, 1e-2, 0.2)
+    result = solved(shape, STEEL, entries, 1e-2)
     bending, twisting = 0.75 * np.pi, 1.3 * (2.25 * np.pi + 2)
     expected = 20**3 * (bending + twisting) / (210e3 * np.pi / 4)
-    assert result.kept["corrected"]
+    assert result.kept["faceting_error"] < 2e-3 and not result.kept["corrected"]
     assert result.sample([0, -20, 0])["displacement_z"] == pytest.approx(expected, rel=1e-2)
