@@ -1,9 +1,10 @@
 """A vector of eight doubles for numba, which LLVM lowers to whatever the processor has.
 
-Stencils are worked on eight at a time, one per lane. Their memory is addressed in *slots*: a slot
-is the address of a 64-byte aligned vector divided by 64, so a matrix is a slot and two strides.
+Memory is addressed in *slots*: a slot is the address of a 64-byte aligned vector divided by 64, so
+a matrix is a slot and two strides. Stencils are worked on eight at a time, one per lane.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -100,6 +101,17 @@ if_greater = _instruction(
 )
 
 
+def _total(builder: Any, value: Any) -> Any:
+    for width in (4, 2, 1):
+        halves = (
+            ir.VectorType(ir.IntType(32), width)(list(range(start, start + width)))
+            for start in (0, width)
+        )
+        value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+total = _instruction(_double(_vector), _total)
 lane = _instruction(_double(_vector, _slot), lambda b, x, index: b.extract_element(x, index))
 
 
@@ -134,6 +146,14 @@ _overload_operator(operator.truediv, "fdiv")
 def workspace(slots: int) -> Array:
     """Zeroed memory that holds `slots` aligned vectors."""
     return np.zeros((slots + 1) * LANES)
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that begin at a slot."""
+    size = math.prod(shape)
+    memory = np.zeros(size + LANES)
+    start = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[start : start + size].reshape(shape)
 
 
 @step

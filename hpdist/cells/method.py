@@ -45,7 +45,7 @@ _CORRECTED = 0.1
 # Each pass asks at least this gain of the cell that errs most.
 _LEAST_STEP = 2.0
 # The linear solver's relative residual is at most this share of the tolerance, and at most this.
-_RESIDUAL, _LOOSEST = 1e-3, 1e-5
+_RESIDUAL, _LOOSEST = 1e-2, 1e-4
 # Where that is not enough it is a tenth as much, within these bounds.
 _TIGHTEST = (1e-13, 1e-8)
 # Cells grow thinner from pass to pass, which takes this many times the iterations.
@@ -122,9 +122,8 @@ class Cells(Method[Solution, CellsPass]):
         watch.check()
         with watch.phase("neighbors"):
             costs = [cell_cost(cell, self.case.problem.components) for cell in cells]
-            return Layout.of(
-                self.team, self.body, balanced(self.team, cells, costs, self.body.dimension)
-            )
+            cells = balanced(self.team, cells, costs, self.body.dimension)
+            return Layout.of(self.team, self.body, cells, watch)
 
     def _first(self, watch: Stopwatch) -> Layout:
         seeding = Seeding(self.body, self._cones, self.settings.max_spacing or np.inf, self._finest)

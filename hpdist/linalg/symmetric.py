@@ -1,7 +1,7 @@
 """Conjugate gradients with a coarse level, or a factorisation, for symmetric block matrices."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ _FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
 _CLOSELY, _MOST_CYCLES = 1e-3, 100
 _POLL_ITERATIONS = 10
 # The least that a solve lowers the residual of its guess by, unless that is beyond its `Goal`.
-_REDUCTION = 1e-4
+_REDUCTION = 1e-3
 
 
 def parallel_factorization() -> str | None:
@@ -54,6 +54,10 @@ class SymmetricMatrix:
     def add(self, rows: Array, values: Array) -> None:
         """A square matrix on these rows of blocks."""
         if len(rows):
+            if (np.diff(rows) < 0).any():  # PETSc takes ascending columns much more quickly
+                order = np.argsort(rows)
+                each = np.add.outer(self.block * order, np.arange(self.block)).ravel()
+                rows, values = rows[order], values.take(each, axis=0).take(each, axis=1)
             rows = rows.astype(PETSc.IntType)
             self.petsc.setValuesBlocked(rows, rows, values, PETSc.InsertMode.ADD_VALUES)
 
@@ -62,6 +66,23 @@ class SymmetricMatrix:
         self.petsc.assemble()
 
     def destroy(self) -> None:
+        """Collective."""
+        self.petsc.destroy()
+
+
+class Action:
+    """A symmetric matrix of which only the product with a rank's `size` rows is known."""
+
+    def __init__(self, team: Team, size: int, product: Callable[[Array], Array]) -> None:
+        self._product = product
+        self.petsc = PETSc.Mat().createPython(((size, None),) * 2, self, comm=team.comm)
+        self.petsc.setUp()
+
+    def mult(self, _: Any, values: Any, result: Any) -> None:
+        """PETSc calls this."""
+        result.array[:] = self._product(values.array_r)
+
+    def free(self) -> None:
         """Collective."""
         self.petsc.destroy()
 
@@ -196,7 +217,7 @@ class Outcome(NamedTuple):
 class ConjugateGradients:
     """All methods are collective."""
 
-    def __init__(self, team: Team, matrix: SymmetricMatrix, watch: Stopwatch) -> None:
+    def __init__(self, team: Team, matrix: SymmetricMatrix | Action, watch: Stopwatch) -> None:
         self._team, self._matrix, self._watch = team, matrix.petsc, watch
         self.start = 0.0  # the relative residual of the last solve's guess
 

@@ -75,6 +75,12 @@ class Element:
         return np.eye(len(self.load)) if self.density is None else self.density
 
     @property
+    def law(self) -> Array:
+        """From (c, d) gradients to fluxes, with the mean moduli."""
+        rows = [m.swapaxes(1, 2).reshape(len(m), -1) for m in self.measures]
+        return np.sum([k * m.T @ m for k, m in zip(self.moduli, rows, strict=True)], axis=0)  # type: ignore[no-any-return]
+
+    @property
     def inertia(self) -> Array:
         """(q, d + 1) its columns for the linear polynomials."""
         return self.mass[:, : self.basis.dimension + 1]

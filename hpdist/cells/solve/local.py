@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array
+from hpdist.arrays import Array, in_space
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.patches import HOLD, Hold, Patch
+from hpdist.cells.solve.product import Factors, padded
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.faces import Link
-from hpdist.cells.space.layout import FULL
+from hpdist.cells.space.layout import COARSE, FULL
 
 
 class Local(NamedTuple):
@@ -42,12 +43,44 @@ class Extra(NamedTuple):
     spring: Array | None  # on the unknowns of the linear polynomials
 
 
+class Share(NamedTuple):
+    """A cell's part of one level's system, for the iterations."""
+
+    factors: Factors
+    # Of the full level alone: the matrix's block on each face, and its rows and columns for the
+    # faces' linear modes.
+    blocks: list[Array] | None = None
+    coarse: Array | None = None
+
+
 class _Ties(NamedTuple):
     """A cell's faces on one level, with a column for each of their polynomials ψ."""
 
     trace: Array  # (q, m) ∫ φ ψ
     lifted: Array  # (d, r, m) what û adds to G
     penalties: Array  # (m,)
+
+
+class _Roots(NamedTuple):
+    """The condensed matrix is outer · outerᵀ − coupling · couplingᵀ, plus a diagonal."""
+
+    outer: Array
+    coupling: Array
+    diagonal: Array
+
+    def block(self, rows: slice | Array) -> Array:
+        """Some of its rows, and the same columns."""
+        outer, coupling = self.outer[rows], self.coupling[rows]
+        found: Array = outer @ outer.T
+        found -= coupling @ coupling.T
+        found.flat[:: len(found) + 1] += self.diagonal[rows]
+        return found
+
+    def on_faces(self, sizes: Array, coarse: Array) -> tuple[list[Array], Array]:
+        """`Share.blocks` and `Share.coarse`, for faces with so many unknowns on the two levels."""
+        starts = np.cumsum(sizes) - sizes
+        blocks = [self.block(slice(a, a + n)) for a, n in zip(starts, sizes, strict=True)]
+        return blocks, self.block(np.add.outer(starts, np.arange(coarse.max(initial=0))).ravel())
 
 
 class _Yielding(NamedTuple):
@@ -67,7 +100,14 @@ class Form:
     G is `_own` u, less the `_partial` holds, plus `_Ties.lifted` û and `_given`.
     """
 
-    def __init__(self, element: Element, links: list[Link], extra: Extra | None = None) -> None:
+    def __init__(
+        self,
+        element: Element,
+        links: list[Link],
+        extra: Extra | None = None,
+        shares: dict[tuple[int, float], Share] | None = None,
+    ) -> None:
+        """`shares` are those made so far with this stiffness and these faces. It adds to them."""
         self._element, self._links, basis = element, links, element.basis
         self._extra = extra
         d, spots = basis.dimension, [face.points for face, _ in links]
@@ -99,8 +139,8 @@ class Form:
                     self._own -= hold.normal
                 else:
                     self._partial.append(hold)
-        # By level and shift, the inverse of the Cholesky factor of the cell's own block.
-        self._inverses: dict[tuple[int, float], Array] = {}
+        self._shares = {} if shares is None else shares  # by level and shift
+        self._tied: dict[int, _Ties] = {}
         self._yieldings: dict[int, _Yielding] = {}
 
     def _lifted(self, columns: Array, r: int) -> Array:
@@ -126,9 +166,11 @@ class Form:
         return np.array(active, np.int64)
 
     def _ties(self, level: int) -> _Ties:
-        (q, r, stiffness), columns = self._sizes(level), self._columns(level)
-        trace = self._traces[:q].take(columns, axis=1)
-        return _Ties(trace, self._lifted(columns, r), stiffness / self._widths[columns])
+        if level not in self._tied:
+            (q, r, stiffness), columns = self._sizes(level), self._columns(level)
+            trace, lifted = self._traces[:q].take(columns, axis=1), self._lifted(columns, r)
+            self._tied = {level: _Ties(trace, lifted, stiffness / self._widths[columns])}
+        return self._tied[level]
 
     def _measured(self, gradient: Array, roots: list[Any], matrix: Array | None = None) -> Array:
         """(rows, n · c) the weighted measures of (d, r, n) gradients that act on `matrix` · u."""
@@ -171,19 +213,24 @@ class Form:
             work -= (flux.swapaxes(1, 2) @ hold.normal[:, :r, :q]).sum(axis=0).T @ hold.matrix
         return work
 
-    def factor(self, level: int, shift: float = 0.0) -> Array:
-        """The matrix on the cell's faces, of the stiffness less `shift` times the mass."""
-        element, (q, r, _), ties = self._element, self._sizes(level), self._ties(level)
-        c, roots = element.components, element.roots(r)
-        inner: Array = self._measured(self._own[:, :r, :q], roots)
+    def _weighed(self, gradient: Array, matrix: Array | None = None) -> Array:
+        """`_measured`, so that the squares of the rows sum to the energy."""
+        r = gradient.shape[1]
+        found = self._measured(gradient, self._element.roots(r), matrix)
+        return found if (yielding := self._yielding(r)) is None else yielding.root @ found
+
+    def _inner(self, level: int) -> Array:
+        """What u makes of those rows."""
+        q, r, _ = self._sizes(level)
+        inner = self._weighed(self._own[:, :r, :q])
         for hold in self._partial:
-            inner -= self._measured(hold.normal[:, :r, :q], roots, hold.matrix)
-        outer, tied = self._measured(ties.lifted, roots), ties.trace * ties.penalties
-        if (yielding := self._yielding(r)) is not None:
-            inner, outer = yielding.root @ inner, yielding.root @ outer
-        mixed: Array = inner.T @ outer
-        own, shared = inner.T @ inner, outer.T @ outer
-        scalar: Array = tied @ ties.trace.T
+            inner -= self._weighed(hold.normal[:, :r, :q], hold.matrix)
+        return inner
+
+    def _own_block(self, level: int, shift: float, inner: Array) -> Array:
+        element, q, ties = self._element, self._sizes(level)[0], self._ties(level)
+        c, own = element.components, inner.T @ inner
+        scalar: Array = (ties.trace * ties.penalties) @ ties.trace.T
         if element.reaction is not None:
             scalar += element.reaction[:q, :q]
         if shift:
@@ -196,11 +243,69 @@ class Form:
             own[: len(spring), : len(spring)] += spring
         for k in range(c):
             own[k::c, k::c] += scalar
-            mixed[k::c, k::c] -= tied
-        shared.flat[:: len(shared) + 1] += np.repeat(ties.penalties, c)
-        self._inverses[level, shift] = inverse = polynomials.cholesky(own)[1]
-        coupling = inverse @ mixed
-        return np.subtract(shared, coupling.T @ coupling, out=shared)
+        return own
+
+    def _roots(self, level: int, inner: Array, inverse: Array) -> "_Roots":
+        ties, c = self._ties(level), self._element.components
+        outer, tied = self._weighed(ties.lifted), ties.trace * ties.penalties
+        mixed: Array = outer.T @ inner
+        for k in range(c):
+            mixed[k::c, k::c] -= tied.T
+        return _Roots(outer.T, mixed @ inverse.T, np.repeat(ties.penalties, c))
+
+    def share(self, level: int, shift: float = 0.0) -> Share:
+        """Of the stiffness less `shift` times the mass. It is factored once."""
+        if (level, shift) not in self._shares:
+            inner = self._inner(level)
+            inverse = polynomials.cholesky(self._own_block(level, shift, inner))[1]
+            share = Share(self._factors(level, inverse))
+            if level == FULL:
+                sizes = np.array([face.sizes for face, _ in self._links], np.int64).reshape(-1, 3)
+                full, coarse = self._element.components * sizes[:, [FULL, COARSE]].T
+                blocks = self._roots(level, inner, inverse).on_faces(full, coarse)
+                share = Share(share.factors, *blocks)
+            self._shares[level, shift] = share
+        return self._shares[level, shift]
+
+    def _factors(self, level: int, inverse: Array) -> Factors:
+        (q, r, _), ties, columns = self._sizes(level), self._ties(level), self._columns(level)
+        counts = np.array([face.sizes[level] for face, _ in self._links], np.int64)
+        firsts, traces = np.cumsum(counts) - counts, [ties.trace.T]
+        strips = np.column_stack([np.arange(len(counts)), firsts, counts])
+        weights = np.column_stack([in_space(self._normals[columns[firsts]]), ties.penalties[firsts]])
+        for index in (i for i, (face, _) in enumerate(self._links) if face.bent is not None):
+            weights[index, :3] = 0
+            for axis, lifted in enumerate(ties.lifted[..., firsts[index] :][..., : counts[index]]):
+                strips = np.vstack([strips, [index, sum(map(len, traces)), counts[index]]])
+                weights = np.vstack([weights, np.eye(4)[axis]])
+                traces.append(np.pad(lifted.T, ((0, 0), (0, q - r))))
+        own = [self._own[:, :r, :q], *(-hold.normal[:, :r, :q] for hold in self._partial)]
+        mixes = [np.eye(self._element.components), *(hold.matrix for hold in self._partial)]
+        arrays = (
+            np.concatenate(traces),
+            np.array(own).transpose(0, 3, 1, 2),
+            np.reshape(mixes, (len(mixes), -1)),
+            inverse,
+            self._law(r),
+        )
+        return Factors(*map(padded, arrays), strips, weights, r)  # type: ignore[call-arg, arg-type]
+
+    def _law(self, r: int) -> Array:
+        """As `Factors` has it."""
+        element, d, c = self._element, len(self._own), self._element.components
+        if element.multipliers is None and self._yielding(r) is None:
+            return element.law
+        rows = self._weighed(np.eye(d * r).reshape(d, r, -1)).reshape(-1, d, r, c)
+        rows = padded(rows.transpose(0, 3, 1, 2)).reshape(len(rows), -1)
+        return rows.T @ rows
+
+    def _inverse(self, level: int, shift: float) -> Array:
+        inverse = self.share(level, shift).factors.inverse
+        return inverse[:, : len(inverse)]
+
+    def factor(self, level: int, shift: float = 0.0) -> Array:
+        """The matrix on the cell's faces, of the stiffness less `shift` times the mass."""
+        return self._roots(level, self._inner(level), self._inverse(level, shift)).block(slice(None))
 
     def load(self, level: int) -> Load:
         """The case's own."""
@@ -216,7 +321,7 @@ class Form:
         self, level: int, shift: float, work: Array, flux: Array | None
     ) -> tuple[Array, Array]:
         """The values, and their part of G, under that work and against that flux."""
-        (q, r, _), inverse = self._sizes(level), self._inverses[level, shift]
+        (q, r, _), inverse = self._sizes(level), self._inverse(level, shift)
         work = work[:q] if flux is None else work[:q] - self._tested(flux[:, :r], q)
         values = ((inverse @ work.ravel()) @ inverse).reshape(work.shape)
         gradient: Array = self._own[:, :r, :q] @ values
@@ -225,15 +330,15 @@ class Form:
         return values, gradient
 
     def condense(self, level: int, load: Load, shift: float = 0.0) -> Array:
-        """The right side on the cell's faces, after `factor`."""
-        ties = self._ties(level)
-        right = np.zeros((len(ties.penalties), self._element.components))
+        """The right side on the cell's faces."""
+        modes = sum(face.sizes[level] for face, _ in self._links)
+        right = np.zeros((modes, self._element.components))
         if load.on_faces is not None:
             right += load.on_faces[self._columns(level)]
         if load.flux is None and not load.work.any():
             return right.ravel()
         values, gradient = self._inside(level, shift, load.work, load.flux)
-        flux = self._flux(gradient)
+        ties, flux = self._ties(level), self._flux(gradient)
         if load.flux is not None:
             flux += load.flux[:, : flux.shape[1]]
         right += ties.penalties[:, None] * (ties.trace.T @ values)

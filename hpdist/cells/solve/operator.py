@@ -1,18 +1,23 @@
 """The stiffness and the mass of a pass's cells: all that an analysis needs of them."""
 
 import contextlib
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.solve.element import Element
-from hpdist.cells.solve.local import Extra, Form, Load, Local
+from hpdist.cells.solve.level import Part
+from hpdist.cells.solve.local import Extra, Form, Load, Local, Share
 from hpdist.cells.solve.system import Effort, Strategy, System
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.basis import volume_moments
 from hpdist.cells.space.layout import FULL, LOWER, Layout
 from hpdist.parallel.polling import polled
 from hpdist.progress import Stopwatch
+
+_SHARES: Slot[dict[tuple[int, float], Share]] = Slot("shares")
 
 
 class Response(NamedTuple):
@@ -39,13 +44,16 @@ class Operator:
         self._strategy, self._watch = strategy, watch
         self._systems: dict[float, System] = {}
         self._stack = contextlib.ExitStack()
+
+        def form(index: int) -> Form:
+            cell, element, links = layout.cells[index], elements[index], layout.links[index]
+            extra = None if extras is None else extras[index]
+            pinned = extra is not None and extra.spring is not None
+            stamp = cell.order, element.softening, pinned, *(face.name for face, _ in links)
+            return Form(element, links, extra, _SHARES.of(cell, dict, *stamp))
+
         with watch.phase("weights"):
-            self.forms = polled(
-                layout.team,
-                watch,
-                len(elements),
-                lambda i: Form(elements[i], layout.links[i], None if extras is None else extras[i]),
-            )
+            self.forms = polled(layout.team, watch, len(elements), form)
 
     def __enter__(self) -> Self:
         return self
@@ -62,7 +70,9 @@ class Operator:
 
             def add(index: int) -> None:
                 for level in (FULL, LOWER):
-                    system.add(index, level, self.forms[index].factor(level, shift))
+                    form = self.forms[index]
+                    part = Part(form.share(level, shift), partial(form.factor, level, shift))
+                    system.add(index, level, part)
 
             polled(self._layout.team, self._watch, len(self.forms), add)
             system.finish()

@@ -1,7 +1,7 @@
 """The faces between cells: finding them, across ranks too, and their polynomials."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from hpdist.cells.cutting.soup import FLOOR
 from hpdist.cells.cutting.trapezoids import as_triangles, overlap, trapezoids
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.quadrature import box_rule, simplex_rule
+from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
+from hpdist.progress import Observer, Stopwatch
 
 # A face that fills less of its box than this is turned to its own principal axes.
 _ASKEW = 0.3
@@ -39,6 +41,7 @@ class Cap(NamedTuple):
     pieces: Array  # trapezoids
     box: tuple[float, float, float, float]
     reach: float
+    key: int = 0  # of the cell
 
     @property
     def area(self) -> float:
@@ -69,6 +72,7 @@ class Face:
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
     area: float = 0.0
     outline: "Outline | None" = None  # of a flat one
+    name: tuple[int, ...] = ()  # the keys of its cells and its cut, and its degree
 
     def at(self, points: Array) -> Array:
         """(N, m) a flat face's polynomials."""
@@ -78,6 +82,10 @@ class Face:
             for x in (self.points, points)
         )
         return np.linalg.solve(own.T @ self.weights, asked.T).T
+
+
+# The faces that a cell is below, by their names; None where two caps only touch.
+_FACES: Slot[dict[tuple[int, ...], Face | None]] = Slot("faces")
 
 
 class Outline(NamedTuple):
@@ -114,7 +122,7 @@ class Link(NamedTuple):
 def caps(body: Body, cell: Cell, rank: int, index: int) -> list[tuple[int, Cap]]:
     """Each of a cell's caps, after the side of its cut that the cell is on."""
     found = _CAPS.of(cell, lambda: _find_caps(body, cell))
-    return [(side, Cap(cap.cut, rank, index, cell.order, *cap[4:])) for side, cap in found]
+    return [(side, Cap(cap.cut, rank, index, cell.order, *cap[4:-1], cell.key)) for side, cap in found]
 
 
 def _find_caps(body: Body, cell: Cell) -> list[tuple[int, Cap]]:
@@ -296,7 +304,9 @@ def _near_ranks(team: Team, cells: list[Cell], margin: float) -> list[Array]:
     return [ranks[row] for row in meets.all(axis=2)]
 
 
-def find_faces(team: Team, body: Body, cells: list[Cell]) -> list[tuple[Face, Cap, Cap]]:
+def find_faces(
+    team: Team, body: Body, cells: list[Cell], watch: Stopwatch | None = None
+) -> list[tuple[Face, Cap, Cap]]:
     """This rank's faces, each with the caps below and above it. Collective."""
     lower, offers, destinations = [], [], []
     near = _near_ranks(team, cells, body.problem.domain.tolerance + 8 * body.precision)
@@ -313,11 +323,25 @@ def find_faces(team: Team, body: Body, cells: list[Cell]) -> list[tuple[Face, Ca
         meetings.setdefault((lower[i].cell, upper[j].rank, upper[j].cell), []).append(
             (lower[i], upper[j])
         )
-    found = []
-    with team.agreeing():
-        for pairs in meetings.values():
-            if len(pairs) > _MOST_FLAT:
-                found.append((_curved_face(pairs), *pairs[0]))
-            else:
-                found += [(_face(*pair), *pair) for pair in pairs]
-    return [(face, below, above) for face, below, above in found if face is not None]
+    found, known = [], [_FACES.find(cell) or {} for cell in cells]
+    kept = [_FACES.keep(cell, {}) for cell in cells]
+    groups = [
+        group
+        for pairs in meetings.values()
+        for group in ([pairs] if len(pairs) > _MOST_FLAT else [[pair] for pair in pairs])
+    ]
+
+    def make(index: int) -> None:
+        pairs = groups[index]
+        below, above = pairs[0]
+        name = below.key, above.key, below.cut, max(below.order, above.order)
+        if name in known[below.cell]:
+            face = known[below.cell][name]
+        else:
+            face = _curved_face(pairs) if len(pairs) > 1 else _face(below, above)
+        kept[below.cell][name] = face
+        if face is not None:
+            found.append((replace(face, owner=team.rank, name=name), below, above))
+
+    polled(team, watch or Stopwatch(Observer()), len(groups), make)
+    return found

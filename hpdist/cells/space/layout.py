@@ -12,6 +12,7 @@ from hpdist.cells.space import polynomials
 from hpdist.cells.space.faces import Face, Link, find_faces
 from hpdist.parallel.partition import bisect
 from hpdist.parallel.team import Team
+from hpdist.progress import Stopwatch
 
 # The three systems of a pass: at the cells' orders, one order lower for the estimate, and the
 # faces' linear modes, which precondition both.
@@ -52,9 +53,9 @@ class Layout:
     totals: Array  # (levels,) over all ranks
 
     @classmethod
-    def of(cls, team: Team, body: Body, cells: list[Cell]) -> "Layout":
+    def of(cls, team: Team, body: Body, cells: list[Cell], watch: Stopwatch | None = None) -> "Layout":
         """Find and number the faces. Collective."""
-        found = find_faces(team, body, cells)
+        found = find_faces(team, body, cells, watch)
         faces = [face for face, _, _ in found]
         sizes = np.array([[face.sizes[level] for face in faces] for level in LEVELS], np.int64)
         starts = team.offsets(sizes.sum(axis=1))[:, None] + np.cumsum(sizes, axis=1) - sizes
@@ -66,8 +67,8 @@ class Layout:
         notices = [(above.cell, face) for face, _, above in found]
         for index, face in team.deliver(notices, [above.rank for _, _, above in found]):
             links[index].append(Link(face, -1))
-        for own in links:  # PETSc takes ascending columns much more quickly
-            own.sort(key=lambda link: link.face.starts[FULL])
+        for own in links:  # the same in every pass, on any ranks
+            own.sort(key=lambda link: link.face.name)
         return cls(team, body, cells, faces, links, sizes, team.sum(sizes.sum(axis=1)))
 
     def indices(self, cell: int, level: int) -> Array:

@@ -15,6 +15,8 @@ from hpdist.errors import SolverError
 from hpdist.jit import kernel, step, summing_kernel
 
 _BLOCK = 64
+# A larger matrix is factored by halves.
+_AT_ONCE = 60
 # A region that fills little of its box has a nearly singular Gram matrix. It gets this share of
 # the box's own, or as much more as it takes.
 _LEAST_FILL = 1e-14
@@ -201,6 +203,27 @@ def _factor(matrix: Array, lower: Array, inverse: Array) -> bool:
     return True
 
 
+def _at_once(matrix: Array) -> tuple[Array, Array] | None:
+    lower, inverse = np.zeros(matrix.shape), np.zeros(matrix.shape)
+    return (lower, inverse) if _factor(np.ascontiguousarray(matrix), lower, inverse) else None
+
+
+def _by_halves(matrix: Array) -> tuple[Array, Array] | None:
+    """Most of the work is then in products of matrices, which are quicker and a little coarser."""
+    if len(matrix) <= _AT_ONCE:
+        return _at_once(matrix)
+    k = len(matrix) // 2
+    if (first := _by_halves(matrix[:k, :k])) is None:
+        return None
+    beside = matrix[k:, :k] @ first[1].T
+    if (second := _by_halves(matrix[k:, k:] - beside @ beside.T)) is None:
+        return None
+    lower, inverse = np.zeros(matrix.shape), np.zeros(matrix.shape)
+    (lower[:k, :k], inverse[:k, :k]), (lower[k:, k:], inverse[k:, k:]) = first, second
+    lower[k:, :k], inverse[k:, :k] = beside, -second[1] @ (beside @ first[1])
+    return lower, inverse
+
+
 def cholesky(matrix: Array, ridge: Array | None = None) -> tuple[Array, Array]:
     """The lower factor and its inverse. A little of the diagonal `ridge` makes it possible."""
     share = 0.0 if ridge is None else _LEAST_FILL
@@ -210,8 +233,7 @@ def cholesky(matrix: Array, ridge: Array | None = None) -> tuple[Array, Array]:
             stiffened.flat[:: len(matrix) + 1] += share * (
                 matrix.diagonal() if ridge is None else ridge
             )
-        lower, inverse = np.zeros(matrix.shape), np.zeros(matrix.shape)
-        if _factor(stiffened, lower, inverse):
-            return lower, inverse
+        if found := (_by_halves if ridge is None and not share else _at_once)(stiffened):
+            return found
         share = max(30 * share, _LEAST_FILL)
     raise SolverError("a cell's own matrix is not positive definite")
