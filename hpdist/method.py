@@ -100,6 +100,8 @@ class Solution(ABC):
     """One rank's share of what a pass leaves."""
 
     method: ClassVar[str]
+    # Whether `load` works the fields out from the `state`. A file then has them for viewers alone.
+    evaluated: ClassVar[bool] = False
     team: Team
     unknowns: list[str]  # the fields that were solved for
     fields: dict[str, Array]  # those and the derived ones, at `points`
@@ -144,6 +146,11 @@ class Solution(ABC):
     @abstractmethod
     def rows_for_skin(file: Datasets, domain: Domain) -> Callable[[str], Array]:
         """The same for a right `skin`."""
+
+    @staticmethod
+    def rows_around(file: Datasets, points: slice) -> tuple[Callable[[str], Array], slice]:
+        """The same for a range of an `evaluated` one's points; and where they then lie."""
+        raise NotImplementedError
 
     def settled(self) -> Self:
         """A solution from `load`, ready for use. Collective."""

@@ -7,13 +7,11 @@ from hpdist.cells.adapt.marks import Estimate
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.fields.samples import samples_of
-from hpdist.cells.fields.solution import Solution
+from hpdist.cells.fields.solution import Solution, fields_at
 from hpdist.cells.fields.table import CELL, Table
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.local import Local
-from hpdist.cells.space import polynomials
 from hpdist.cells.space.layout import Layout
-from hpdist.physics.elasticity import completed_fields
 
 
 def as_solution(
@@ -25,7 +23,6 @@ def as_solution(
     names = [*operator.unknown_names, *derived]
     rows, lists = np.zeros(len(layout.cells), CELL), Table.empty_lists(d, len(names))
     points = [np.empty((0, d))]
-    values = [np.empty((0, len(names)))]
     triangles = [np.empty((0, 3), np.int32)]
     for index, cell in enumerate(layout.cells):
         samples, row = samples_of(body, cell), rows[index]
@@ -35,8 +32,6 @@ def as_solution(
         lists["paths"].append(cell.path)
         lists["outlines"].append(_outline(cell))
         points.append(samples.shown)
-        table = polynomials.values(cell.frame.local(samples.shown), cell.order)
-        values.append(np.dot(table, lists["coefficients"][-1]))
         triangles.append(samples.triangles.astype(np.int32))
         row["center"][:d], row["axes"][:d, :d], row["half"][:d] = cell.frame
         row["zeros"][:d], row["units"][:d] = cell.ruler.zeros, cell.ruler.units
@@ -46,17 +41,19 @@ def as_solution(
         for name, own in lists.items():
             row[name] = len(own[-1])
     rows["mark"] = estimate.marks
+    table = Table(d, rows, {name: np.concatenate(own) for name, own in lists.items()})
+    shown = np.vstack(points)
     return Solution(
         layout.team,
-        Table(d, rows, {name: np.concatenate(own) for name, own in lists.items()}),
+        table,
         operator.unknown_names,
         names,
         body.size,
         body.boundary.angle,
-        np.vstack(points),
+        shown,
         np.concatenate([np.empty(0), *estimate.errors]),
         np.vstack(triangles),
-        completed_fields(dict(zip(names, np.vstack(values).T.copy(), strict=True))),
+        fields_at(table, shown, names),
         list(layout.cells),
     )
 

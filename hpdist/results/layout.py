@@ -9,9 +9,10 @@ import numpy as np
 from hpdist.arrays import AXES, Array, in_space
 from hpdist.method import DIAGNOSTICS, Skin, Solution
 from hpdist.physics.elasticity import PRINCIPAL
+from hpdist.results.hdf5 import h5py
 
 FORMAT = "hpdist"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def node_fields(solution: Solution) -> dict[str, Array]:
@@ -36,11 +37,16 @@ def composite_names(fields: Mapping[str, Array]) -> list[str]:
     return [name for name, first in firsts.items() if first in fields]
 
 
+def columns_of(name: str) -> list[str]:
+    """The fields in a vector's three columns, or the stress's nine. A 2D body lacks some."""
+    tails = ["".join(sorted(a + b)) for a in AXES for b in AXES] if name == "stress" else list(AXES)
+    return [f"{name}_{tail}" for tail in tails]
+
+
 def composite(name: str, fields: Mapping[str, Array]) -> Array:
     """A vector as (N, 3) or the stress as (N, 9), which is how viewers want them."""
-    tails = ["".join(sorted(a + b)) for a in AXES for b in AXES] if name == "stress" else list(AXES)
-    zero = np.zeros(len(fields[f"{name}_{tails[0]}"]))
-    return np.column_stack([fields.get(f"{name}_{tail}", zero) for tail in tails])
+    zero = np.zeros(len(fields[columns_of(name)[0]]))
+    return np.column_stack([fields.get(column, zero) for column in columns_of(name)])
 
 
 def composites(fields: Mapping[str, Array]) -> dict[str, Array]:
@@ -48,27 +54,49 @@ def composites(fields: Mapping[str, Array]) -> dict[str, Array]:
     return {name: composite(name, fields) for name in composite_names(fields)}
 
 
-def _with_composites(group: str, fields: dict[str, Array]) -> dict[str, Array]:
-    return {f"{group}fields/{name}": values for name, values in fields.items()} | {
-        f"{group}composites/{name}": values for name, values in composites(fields).items()
+def link_composites(group: Any) -> None:
+    """As virtual datasets, which take no room, beside the `fields` of a file or its surface."""
+    fields = group["fields"]
+    for name in composite_names(fields):
+        columns = columns_of(name)
+        first = fields[columns[0]]
+        view = h5py.VirtualLayout((len(first), len(columns)), first.dtype)
+        for index, column in enumerate(columns):
+            if column in fields and len(first):
+                view[:, index] = h5py.VirtualSource(".", fields[column].name, first.shape)
+        group.require_group("composites").create_virtual_dataset(name, view, fillvalue=0)
+
+
+def _within(group: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {f"{group}/{name}": values for name, values in arrays.items()}
+
+
+def _for_viewers(fields: Mapping[str, Array]) -> dict[str, Array]:
+    return {
+        name: values.astype(np.int32 if name == "order" else np.float32)
+        for name, values in fields.items()
     }
 
 
 def datasets(solution: Solution) -> dict[str, Array]:
     """This rank's rows of every dataset of a checkpoint. Collective."""
-    return contents(solution, None)[1]
+    rows = contents(solution, None)[1]
+    return rows | _within("composites", composites(solution.fields))
 
 
 def contents(solution: Solution, surface: Skin | None) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header, and this rank's rows of every dataset written together. Collective."""
     own, state = solution.state()
     header = {"method": solution.method, "unknowns": solution.unknowns}
-    rows = {"points": solution.points, **_with_composites("", node_fields(solution)), **state}
+    fields = {} if solution.evaluated and surface is not None else node_fields(solution)
+    shown = _for_viewers if solution.evaluated else dict
+    rows = {"points": solution.points, **_within("fields", shown(fields)), **state}
     if surface is not None:
+        team, count = solution.team, len(surface.points)
+        index = np.int32 if team.sum(count) < 2**31 else np.int64
         rows["surface/points"] = in_space(surface.points)
-        first = solution.team.offset(len(surface.points))
-        rows["surface/triangles"] = first + surface.triangles.astype(np.int64)
-        rows |= _with_composites("surface/", surface.fields)
+        rows["surface/triangles"] = team.offset(count) + surface.triangles.astype(index)
+        rows |= _within("surface/fields", shown(surface.fields))
     return header | {"fields": list(solution.fields), **own}, rows
 
 
@@ -77,7 +105,8 @@ def store_shape(group: Any, description: dict[str, Any]) -> None:
 
     def set_aside(array: Array) -> dict[str, str]:
         name = f"array{len(group)}"
-        group[name] = array
+        small = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
+        group[name] = array.astype(np.int32) if small else array
         return {"dataset": name}
 
     text = json.dumps(description, default=set_aside)
@@ -86,9 +115,11 @@ def store_shape(group: Any, description: dict[str, Any]) -> None:
 
 def load_shape(group: Any) -> dict[str, Any]:
     """The inverse of `store_shape`."""
-    return dict(
-        json.loads(
-            group["description"][()],
-            object_hook=lambda item: group[item["dataset"]][()] if "dataset" in item else item,
-        )
-    )
+
+    def fetch(item: dict[str, Any]) -> Any:
+        if "dataset" not in item:
+            return item
+        array = group[item["dataset"]][()]
+        return array.astype(np.int64) if array.dtype == np.int32 else array
+
+    return dict(json.loads(group["description"][()], object_hook=fetch))

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpdist.answers import KEYS as ANSWERS
+from hpdist.arrays import Array
 from hpdist.errors import InputError
 from hpdist.geometry.catalogue import restore
 from hpdist.geometry.domain import Domain
@@ -86,5 +89,9 @@ def stored_surface(file: Any, dimension: int) -> Skin | None:
     if "surface" not in file:
         return None
     group, names = file["surface"], [*json.loads(file["header"][()])["fields"], *DIAGNOSTICS]
-    fields = {name: group["fields"][name][()] for name in names}
-    return Skin(group["points"][()][:, :dimension], group["triangles"][()], fields)
+    fields = {name: _widened(group["fields"][name][()]) for name in names}
+    return Skin(group["points"][()][:, :dimension], _widened(group["triangles"][()]), fields)
+
+
+def _widened(array: Array) -> Array:
+    return array.astype(np.float64 if array.dtype.kind == "f" else np.int64, copy=False)

@@ -3,7 +3,7 @@
 import contextlib
 import weakref
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from hpdist.geometry.domain import Domain
 from hpdist.method import Datasets, Skin, Solution, solution_class
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import PRINCIPAL
-from hpdist.results.layout import in_order
+from hpdist.results.layout import in_order, node_fields
 from hpdist.results.read import contents, damage_explained, opened, stored_surface
 from hpdist.results.whole import Result
 
@@ -59,7 +59,18 @@ class StoredResult(Result):
         return self._load(_Picked(self._file, rows)).skin(self.domain)
 
     def columns(self) -> tuple[Array, dict[str, Array]]:
-        return self._file["points"], in_order(self._file["fields"], self._header["fields"])
+        names, points = self._header["fields"], self._file["points"]
+        if not self._kind.evaluated:
+            return points, in_order(self._file["fields"], names)
+
+        @lru_cache(maxsize=1)
+        def read(start: int, stop: int) -> dict[str, Array]:
+            rows, own = self._kind.rows_around(self._file, slice(start, stop))
+            found = node_fields(self._load(_Picked(self._file, rows)))
+            return {name: values[own] for name, values in found.items()}
+
+        columns: dict[str, Any] = {name: _Evaluated(read, name, len(points)) for name in read(0, 0)}
+        return points, columns
 
     def near(self, points: Array) -> Solution:
         if "solution" in vars(self):
@@ -68,6 +79,20 @@ class StoredResult(Result):
             return self._load(
                 _Picked(self._file, self._kind.rows_near(self._file, self.domain, points))
             )
+
+
+class _Evaluated:
+    """A field that is worked out as it is sliced."""
+
+    def __init__(self, read: Callable[[int, int], dict[str, Array]], name: str, count: int) -> None:
+        self._read, self._name, self._count = read, name, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, rows: slice | tuple[()]) -> Array:
+        start, stop, step = (rows or slice(None)).indices(self._count)
+        return self._read(start, stop)[self._name][::step]
 
 
 class _Picked:

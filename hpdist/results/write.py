@@ -42,6 +42,9 @@ def write_result(
             with h5py.File(partial, "r+") as file:
                 file["summary"] = json.dumps(summary)
                 file.attrs["status"] = summary["status"]
+                for group in (file, file.get("surface", {})):
+                    if "fields" in group:
+                        layout.link_composites(group)
                 description = xdmf.describe_file(path, summary["title"], file)
             commit(path, partial)
             with replacing(companion_of(path, ".xdmf")) as companion:

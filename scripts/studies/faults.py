@@ -62,7 +62,7 @@ def sampling(side: int = 216) -> None:
     path, dice = SCRATCH / "large.h5", np.random.default_rng(0)
     shutil.copy(run("boussinesq", "adapt.tolerance=1e-2").path, path)
     with h5py.File(path, "r+") as file:
-        del file["surface"]
+        del file["surface"], file["composites"]
         low, high = file["points"][()].min(axis=0), file["points"][()].max(axis=0)
         grid = np.indices([side] * 3).reshape(3, -1).T + dice.uniform(0.3, 0.7, (side**3, 3))
         points = low + grid * (high - low) / side

@@ -11,7 +11,7 @@ from hpdist.answers import Answers
 from hpdist.arrays import Array, chunks, in_space
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.fields.locate import by_cell, handicap, in_boxes, locate
-from hpdist.cells.fields.table import CELL, LISTS, Table, bounds_of
+from hpdist.cells.fields.table import LISTS, Table, bounds_of, rows_of
 from hpdist.cells.space import polynomials
 from hpdist.geometry.domain import FACETED_SLACK, Domain
 from hpdist.method import DIAGNOSTICS, Datasets, Skin
@@ -29,6 +29,7 @@ class Solution(AnySolution):
     """One rank's cells. The points and the skin's triangles run cell by cell."""
 
     method = "cells"
+    evaluated = True
 
     team: Team
     table: Table
@@ -117,7 +118,8 @@ class Solution(AnySolution):
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         header = {"polynomials": self.names, "facet_angle": self.angle}
-        return header, self.table.datasets() | {"cells/triangles": self.triangles}
+        own = {"cells/triangles": self.triangles, "fields/estimated_error": self.errors}
+        return header, self.table.datasets() | own
 
     @staticmethod
     def rows_near(file: Datasets, domain: Domain, points: Array) -> Callable[[str], Array]:
@@ -133,28 +135,50 @@ class Solution(AnySolution):
     def rows_for_skin(file: Datasets, domain: Domain) -> Callable[[str], Array]:
         return _rows_of_cells(file["cells/table"], file["cells/table"]["triangles"] > 0)
 
+    @staticmethod
+    def rows_around(file: Datasets, points: slice) -> tuple[Callable[[str], Array], slice]:
+        counts = file["cells/table"]["points"]
+        starts = np.cumsum(counts) - counts
+        wanted = (starts < points.stop) & (starts + counts > points.start)
+        first = int(starts[wanted].min(initial=points.start))
+        own = slice(points.start - first, points.stop - first)
+        return _rows_of_cells(file["cells/table"], wanted), own
+
     @classmethod
     def load(cls, team: Team, domain: Domain, header: dict[str, Any], file: Datasets) -> Self:
         """Each rank reads an equal number of cells, which were neighbours when written."""
         stored, counted = file["cells/table"], (*LISTS, "points", "triangles")
         share = team.share(len(stored))
-        rows, before = stored[share].astype(CELL), dict.fromkeys(counted, 0)
+        rows, before = rows_of(file, share), dict.fromkeys(counted, 0)
         for part in chunks(share.start, 2**16):
             earlier = stored[part]
             before = {name: before[name] + int(earlier[name].sum()) for name in counted}
         own = {k: slice(before[k], before[k] + int(rows[k].sum())) for k in ("points", "triangles")}
+        table, points = Table.read(file, domain.dimension, rows, before), file["points"][own["points"]]
         return cls(
             team,
-            Table.read(file, domain.dimension, rows, before),
+            table,
             header["unknowns"],
             header["polynomials"],
             domain.size,
             header["facet_angle"],
-            file["points"][own["points"]],
+            points,
             file["fields/estimated_error"][own["points"]],
             file["cells/triangles"][own["triangles"]],
-            {name: file[f"fields/{name}"][own["points"]] for name in header["fields"]},
+            fields_at(table, points, header["polynomials"]),
         )
+
+
+def fields_at(table: Table, points: Array, names: list[str]) -> dict[str, Array]:
+    """All of them, at the points that the table's rows count."""
+    values, ends = np.empty((len(names), len(points))), np.cumsum(table.rows["points"]).tolist()
+    if ends and ends[-1] != len(points):
+        raise ValueError("its cells are not valid")
+    for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
+        frame, order, coefficients, _, _ = table.entry(index)
+        own = polynomials.values(frame.local(points[start:end]), order)
+        values[:, start:end] = coefficients.T @ own.T
+    return completed_fields(dict(zip(names, values, strict=True)))
 
 
 def _rows_of_cells(table: Any, wanted: Array) -> Callable[[str], Array]:
@@ -164,4 +188,5 @@ def _rows_of_cells(table: Any, wanted: Array) -> Callable[[str], Array]:
     def each(counted: str) -> Array:
         return wanted if counted == "table" else np.repeat(wanted, table[counted])
 
-    return lambda name: each(name[6:] if name.startswith("cells/") else "points")
+    groups = {"cells": None, "scratch": "table"}
+    return lambda name: each(groups.get(name.partition("/")[0], "points") or name[6:])

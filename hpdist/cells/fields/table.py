@@ -1,8 +1,9 @@
 """Cells as plain arrays: what sampling and resuming need, and a result file holds."""
 
+import contextlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,25 +20,14 @@ MARK = np.dtype(
     + [(name, float, (3, 3)) for name in ("bends", "swings")]
 )
 # One row per cell. A 2D cell leaves the third axis zero. The last fields count its lists' rows.
-CELL = np.dtype(
-    [
-        ("center", float, 3),
-        ("axes", float, (3, 3)),
-        ("half", float, 3),
-        ("zeros", float, 3),
-        ("units", float, 3),
-        ("key", np.int64),
-        ("order", np.int64),
-        ("material", np.int64),
-        ("mark", MARK),
-        ("error", float),
-        ("coefficients", np.int64),
-        ("paths", np.int64),
-        ("outlines", np.int64),
-        ("points", np.int64),
-        ("triangles", np.int64),
-    ]
-)
+_SHAPE = [("center", float, 3), ("axes", float, (3, 3))]
+_SHAPE += [(name, float, 3) for name in ("half", "zeros", "units")]
+_KIND = [(name, np.int64) for name in ("key", "order", "material")]
+_COUNTS = [(name, np.int64) for name in ("coefficients", "paths", "outlines", "points", "triangles")]
+CELL = np.dtype([*_SHAPE, *_KIND, ("mark", MARK), ("error", float), *_COUNTS])
+# A file's rows have only the share. The marks lie beside them, and are no part of the format.
+_STORED = np.dtype([*_SHAPE, *_KIND, ("indicator", float), ("error", float), *_COUNTS])
+_MARKS = "scratch/marks"
 LISTS = ("coefficients", "paths", "outlines")
 
 
@@ -84,16 +74,54 @@ class Table:
 
     def datasets(self) -> dict[str, Array]:
         """By their names in a result file."""
-        return {"cells/table": self.rows} | {f"cells/{k}": self.lists[k] for k in LISTS}
+        stored = _alike(self.rows, _STORED)
+        stored["indicator"] = self.rows["mark"]["share"]
+        offsets = self.lists["outlines"] - _centers(self.rows, self.dimension)
+        lists = self.lists | {"outlines": offsets.astype(np.float32)}
+        found = {f"cells/{name}": lists[name] for name in LISTS}
+        return {"cells/table": stored, **found, _MARKS: self.rows["mark"].copy()}
 
     @classmethod
     def read(cls, file: Datasets, dimension: int, rows: Array, before: dict[str, int]) -> "Table":
-        """Consecutive rows, whose lists start at `before`."""
+        """Consecutive `rows_of` a file, whose lists start at `before`."""
         ends = {name: before[name] + int(rows[name].sum()) for name in LISTS}
         lists = {name: file[f"cells/{name}"][before[name] : ends[name]] for name in LISTS}
         if any(len(lists[name]) != ends[name] - before[name] for name in LISTS):
             raise ValueError("its cells are not valid")
+        if lists["outlines"].dtype == np.float32:  # format 2 has the corners themselves
+            lists["outlines"] = lists["outlines"] + _centers(rows, dimension)
         return cls(dimension, rows, lists)
+
+
+def _centers(rows: Array, dimension: int) -> Array:
+    """For each row of the outlines, what its corners are stored relative to."""
+    centers = np.pad(rows["center"][:, :dimension], ((0, 0), (0, 1)))
+    return np.repeat(centers, rows["outlines"], axis=0)[:, None]
+
+
+def _alike(rows: Array, kind: np.dtype[Any]) -> Array:
+    """Rows of another kind, with the fields that both have."""
+    found = np.zeros(len(rows), kind)
+    for name in set(kind.names or ()) & set(rows.dtype.names or ()):
+        nested = kind[name].names is not None
+        found[name] = _alike(rows[name], kind[name]) if nested else rows[name]
+    return found
+
+
+def rows_of(file: Datasets, part: slice) -> Array:
+    """Some of a file's cells. Without marks of today's kind, each is halved as its share asks."""
+    stored = file["cells/table"][part]
+    rows = _alike(stored, CELL)
+    if "mark" in stored.dtype.names:  # format 2
+        return rows
+    with contextlib.suppress(KeyError):
+        if (marks := file[_MARKS]).dtype == MARK:
+            rows["mark"] = marks[part]
+            return rows
+    marks = rows["mark"]
+    marks["share"], marks["local"], marks["decay"] = stored["indicator"], stored["error"], 1.0
+    marks["bends"] = marks["swings"] = np.eye(3)
+    return rows
 
 
 def bounds_of(rows: Array) -> tuple[Array, Array]:
