@@ -32,10 +32,11 @@ class Extreme(TypedDict):
 
 
 class Singularity(TypedDict):
-    """A line on which the stress has no bound."""
+    """A feature at whose edges the stress has no bound."""
 
     point: list[float]
     cause: str
+    edges: int
 
 
 class Answers(TypedDict, total=False):

@@ -198,6 +198,10 @@ class Method(ABC, Generic[S, P]):
     def judge(self, history: list[P]) -> Verdict | None:
         """None to go on."""
 
+    def enough(self, history: list[P]) -> Verdict | None:
+        """The verdict on a run that a limit stops, if its further passes were not needed."""
+        return None
+
     def answer(self, solution: S) -> None:
         """Fill in the `answers` of a run's last solution, if `solve` has left that for the end."""
 

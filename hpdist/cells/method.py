@@ -7,7 +7,7 @@ from hpdist.case.settings import Adapt, Discretization
 from hpdist.cells.adapt.budget import Budget
 from hpdist.cells.adapt.refine import Refiner, excesses
 from hpdist.cells.adapt.seeding import Seeding
-from hpdist.cells.adapt.verdict import judge, why_stalled
+from hpdist.cells.adapt.verdict import judge, meets, why_stalled
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell, Ruler
 from hpdist.cells.cutting.cuts import opened
@@ -27,6 +27,7 @@ from hpdist.method import Method, Preview, Verdict
 from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
 from hpdist.physics.conditions import Boundary
+from hpdist.physics.materials import Material
 from hpdist.physics.poisson import Poisson
 from hpdist.progress import Stopwatch
 from hpdist.survey.boundary import facet_angle
@@ -45,9 +46,9 @@ _CORRECTED = 0.1
 # Each pass asks at least this gain of the cell that errs most.
 _LEAST_STEP = 2.0
 # The linear solver's relative residual is at most this share of the tolerance, and at most this.
-_RESIDUAL, _LOOSEST = 1e-2, 1e-4
-# Where that is not enough it is a tenth as much, within these bounds.
-_TIGHTEST = (1e-13, 1e-8)
+_RESIDUAL, _LOOSEST = 0.03, 3e-4
+# Where that is not enough it goes down to this share of the tolerance, within these bounds.
+_CLOSEST, _TIGHTEST = 1e-4, (1e-13, 1e-8)
 # Cells grow thinner from pass to pass, which takes this many times the iterations.
 _ITERATION_GROWTH = 1.5
 # A factorisation takes no more than these to remove its rounding.
@@ -58,7 +59,7 @@ class Cells(Method[Solution, CellsPass]):
     """A hybrid high-order method on cut cells."""
 
     record = CellsPass
-    kernel_modules = ("cells", "spatial.kdtree", "spatial.rays")
+    kernel_modules = ("cells", "spatial.kdtree", "spatial.rays", "survey.feet")
 
     def __init__(self, team: Team, case: Case) -> None:
         self.team, self.case, self.settings = team, case, case.adapt
@@ -108,7 +109,7 @@ class Cells(Method[Solution, CellsPass]):
             self._correct = bool(last.corrected)
             self._correct |= last.faceting_error > _CORRECTED * self._tolerance
             self._correct |= self.settings.stress_tolerance is not None
-            layout = self._next(previous, history[-1], watch)
+            layout = self._next(previous, history, watch)
         self._layout, team, c = layout, self.team, self.case.problem.components
         cost = team.sum(float(sum(cell_cost(cell, c) for cell in layout.cells)))
         order = team.max(max((cell.order for cell in layout.cells), default=0))
@@ -138,9 +139,9 @@ class Cells(Method[Solution, CellsPass]):
             self.budget.check(layout, first=True)
         return layout
 
-    def _next(self, previous: Solution, last: CellsPass, watch: Stopwatch) -> Layout:
+    def _next(self, previous: Solution, history: list[CellsPass], watch: Stopwatch) -> Layout:
         """As much refinement as the limits leave room for, and never the same pass again."""
-        team, facets = self.team, len(self.body.normals)
+        team, facets, last = self.team, len(self.body.normals), history[-1]
         with watch.phase("nodes"):
             cells, rows = self._taken_over(previous, last)
         marks, refiner = (
@@ -150,6 +151,8 @@ class Cells(Method[Solution, CellsPass]):
         with watch.phase("adapt"):
             shortfall = last.shortfall(self.settings) if last.resolved else 1.0
             factors = excesses(team, marks, self.settings, self.body.dimension, shortfall)
+            if meets(history, self.settings) and last.resolved and not last.doubt:
+                factors[:, :2] = 0.0  # the stresses alone ask for more
         # Other facets, another stiffness or a correction make a new pass of the same cells. But one
         # that is to check a pass which met the tolerance must be finer.
         renewed = (
@@ -236,17 +239,22 @@ class Cells(Method[Solution, CellsPass]):
         if rtol := self.case.solver.rtol:
             return Goal(rtol, rtol)
         loosest = min(_RESIDUAL * self._tolerance, _LOOSEST)
-        return Goal(float(np.clip(loosest / 10, *_TIGHTEST)), loosest)
+        return Goal(float(np.clip(_CLOSEST * self._tolerance, *_TIGHTEST)), loosest)
 
     def judge(self, history: list[CellsPass]) -> Verdict | None:
         return judge(history, self.settings)
+
+    def enough(self, history: list[CellsPass]) -> Verdict | None:
+        verdict = judge(history, self.settings, final=True)
+        return verdict if verdict and verdict.status == "converged" else None
 
     @staticmethod
     def exercises() -> list[Case]:
         plate = Box([0, 0, 0], [2, 1, 1]) - Cylinder([1, 0.5, -1], [1, 0.5, 2], 0.2)
         boundary = [Boundary(on="box.ymin", where="x < 1", value=0)]
-        settings = Adapt(tolerance=0.1, max_passes=0), Discretization(method="cells", order=2)
-        return [Case(plate, Poisson(source="x"), boundary, *settings)]
+        settings = Adapt(tolerance=0.9, max_passes=0), Discretization(method="cells", order=2)
+        plug = Material(inside=Cylinder([0.3, 0.5, -1], [0.3, 0.5, 2], 0.1), conductivity=2)
+        return [Case(plate, Poisson(source="x"), boundary, *settings, material=[plug])]
 
 
 def _iterations(history: list[CellsPass]) -> float:

@@ -128,6 +128,8 @@ def _enter_stresses(
     if case.adapt.stress_tolerance:
         solution.table.rows["mark"]["stress"] = stresses.errors
         record.stress_error = stresses.error + record.faceting_error
+    elif case.problem.components > 1:
+        solution.table.rows["mark"]["stress"], record.peak_error = stresses.errors, stresses.error
 
 
 def _enter_faceting(record: CellsPass, solution: Solution, error: float) -> None:

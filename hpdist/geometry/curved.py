@@ -8,7 +8,7 @@ from hpdist.arrays import Array, dot, unit
 from hpdist.geometry.facets import Facets
 
 # A point beside a facet is taken to lie no further out than this share of its height.
-_BESIDE = 0.5
+BESIDE = 0.5
 
 
 def corner_normals(facets: Facets, faces: Array, weights: Array | float = 1.0) -> Array:
@@ -32,7 +32,7 @@ def shares_of(corners: Array, points: Array) -> Array:
     else:
         areas = np.cross(np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1))
         shares = dot(areas, areas.sum(axis=1)[:, None])
-    shares = np.maximum(shares, -_BESIDE * np.abs(shares.sum(axis=1, keepdims=True))) + 1e-300
+    shares = np.maximum(shares, -BESIDE * np.abs(shares.sum(axis=1, keepdims=True))) + 1e-300
     return shares / shares.sum(axis=1, keepdims=True)
 
 

@@ -76,6 +76,11 @@ class Facets:
         return (np.abs(normals[:, 1:] - normals[:, :1]) > _LEAST_BEND).any(axis=(1, 2))
 
     @cached_property
+    def flat_normals(self) -> Array:
+        """`normals`, but the true surface's where that is known to be flat."""
+        return np.where((self.known & ~self.bent)[:, None], self.true[:, 1, 0], self.normals)
+
+    @cached_property
     def volume(self) -> float:
         """What the facets enclose; an area in 2D."""
         offsets = self.centroids - self.vertices[:1]

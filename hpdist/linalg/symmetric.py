@@ -22,8 +22,6 @@ _FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
 # Repeated cycles lower a coarse residual by this, in at most so many.
 _CLOSELY, _MOST_CYCLES = 1e-3, 100
 _POLL_ITERATIONS = 10
-# The least that a solve lowers the residual of its guess by, unless that is beyond its `Goal`.
-_REDUCTION = 1e-3
 
 
 def parallel_factorization() -> str | None:
@@ -200,10 +198,11 @@ class Goal(NamedTuple):
 
     tightest: float
     loosest: float
+    reduction: float = 1e-2  # the least by which a solve lowers its guess's, within those bounds
 
     def from_start(self, residual: float) -> float:
         """For a guess with that residual."""
-        return max(min(_REDUCTION * residual, self.loosest), self.tightest)
+        return max(min(self.reduction * residual, self.loosest), self.tightest)
 
 
 class Outcome(NamedTuple):

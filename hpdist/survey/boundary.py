@@ -10,7 +10,7 @@ from hpdist.arrays import AXES, Array, dot, format_point, length
 from hpdist.errors import InputError
 from hpdist.expressions import intervals
 from hpdist.expressions.program import Expression, switches
-from hpdist.geometry.curved import bulged, corner_normals, on_surface, restricted, shares_of
+from hpdist.geometry.curved import bulged, corner_normals, restricted
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.facets import COARSEST_ANGLE, Facets, area_vectors, centroids
 from hpdist.geometry.hinges import Hinges
@@ -22,6 +22,7 @@ from hpdist.physics.data import Data, Sites
 from hpdist.physics.problem import Problem
 from hpdist.spatial.graphs import components
 from hpdist.survey.borders import Division, Level
+from hpdist.survey.feet import lifted
 
 # Where a facet is read, with what weights, for a mean that is exact for quadratics.
 _SPOTS = {2: np.array([[1.0, 0], [0.5, 0.5], [0, 1]]), 3: (1 - np.eye(3)) / 2}
@@ -108,19 +109,14 @@ class FacetedBoundary:
         return sags, np.clip(cosines, 0.0, 2.0)
 
     def _feet(self, points: Array, origins: Array) -> Foot:
-        first = self._first
-        flat = (first.known & ~first.bent)[origins, None]
-        normals = np.where(flat, first.true[origins, 1, 0], first.normals[origins])
+        first, bent = self._first, self._first.bent[origins]
+        normals = first.flat_normals[origins]
         # On a face that lies in a coordinate plane, `where = "x == 0"` must hold exactly.
-        upright = (np.abs(normals) == 1) & ~first.bent[origins, None]
+        upright = (np.abs(normals) == 1) & ~bent[:, None]
         points = np.where(upright, first.corners[origins, 0], points)
         if len(rows := np.flatnonzero(self._bulging[origins])):
-            shares, true = (
-                shares_of(first.corners[origins[rows]], points[rows]),
-                first.true[origins[rows]],
-            )
-            points[rows], normals[rows] = on_surface(true[:, 0], true[:, 1], shares)
-        if len(rows := np.flatnonzero(first.bent[origins] & ~self._bulging[origins])):
+            points[rows], normals[rows] = lifted(first, origins[rows], points[rows])
+        if len(rows := np.flatnonzero(bent & ~self._bulging[origins])):
             near = Foot(points[rows], first.true[origins[rows], 1, 0], first.parts[origins[rows]])
             points[rows], normals[rows], _ = self.domain.smoothed(near)
         return Foot(points, normals, first.parts[origins])

@@ -10,12 +10,13 @@ import numpy as np
 
 from hpdist.arrays import Array, dot, length
 from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.nearness import distances_to_creases as distances_to_creases
-from hpdist.cells.cutting.nearness import nearest_crease
+from hpdist.cells.cutting.nearness import beside_creases, nearest_crease
 from hpdist.cells.fields.earlier import EARLIER
 from hpdist.cells.fields.samples import Samples, samples_of
-from hpdist.cells.solve.element import Element, measured
+from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.local import Local
 from hpdist.cells.space import polynomials
 
@@ -61,7 +62,7 @@ class Reading(NamedTuple):
     exempt: Array  # whether each may be left out
     local: float  # the largest error that arises in the cell
     carried: float  # the largest that comes from elsewhere
-    facet_error: float  # what the facets may move a prescribed value by
+    facet_error: float  # what the facets may move its own values by
     change: Array  # (d, r, c) the gradient, less that of the lower order
     decay: float  # of the gradient's coefficients, from one degree to the next
     bends: Array  # (d, d) the squared slopes of the gradient's error
@@ -73,10 +74,8 @@ class Reading(NamedTuple):
 def _strains(element: Element, gradient: Array) -> Array:
     """(n, rows) whose squares sum to the energy, with the mean moduli and the bulk one capped."""
     moduli = np.minimum(element.moduli, _BULK_CAP * element.moduli[0])
-    weighted = np.concatenate(
-        [m * np.sqrt(k) for m, k in zip(element.measures, moduli, strict=True)]
-    )
-    return measured(weighted, gradient)
+    d, n, c = gradient.shape
+    return gradient.transpose(1, 2, 0).reshape(n, c * d) @ element.weighted(moduli).T
 
 
 def read_cell(
@@ -84,6 +83,7 @@ def read_cell(
 ) -> Reading:
     """From the solutions at the cell's order and at one less."""
     samples = samples_of(body, cell)
+    near, exempt, exempt_checks = _EDGES.of(cell, lambda: _edges(body, cell, samples))
     basis, d = element.basis, cell.dimension
     flux, change, step = element.flux(full.gradient), full.gradient.copy(), full.values.copy()
     change[:, : lower.gradient.shape[1]] -= lower.gradient
@@ -99,23 +99,20 @@ def read_cell(
     table = basis.at(samples.points)
     carried, own = table[:, : d + 1] @ step[: d + 1], table[:, d + 1 :] @ step[d + 1 :]
     factors = np.full(len(table), np.clip(decay, *_SMOOTH_FACTORS))
-    singular = cell.creases[body.creases.singular[cell.creases]]
-    if len(singular):
-        near = nearest_crease(body, singular, samples.points, cell.across)
+    if near is not None:
         slow = basis.order * _SINGULAR_FACTOR[d] * np.interp(near, *_FALLING_OFF)
         factors = np.maximum(factors, slow)
         defect *= max(_SINGULAR_ENERGY * basis.order, 1.0)
     errors, own, carried = (factors * length(part) for part in (carried + own, own, carried))
-    exempt = _exempt(body, cell, samples.points)
     if exempt.any():  # a probe is never left out
+        exempt = exempt.copy()
         for probe in probes[(np.abs(cell.frame.local(probes)) < 1.01).all(axis=1)]:
             exempt[length(samples.points - probe).argmin()] = False
-    misses = unmet.misses[~_exempt(body, cell, samples.checks)] if exempt.any() else unmet.misses
-    miss, miss_before = misses.max(axis=0, initial=0.0)
+    miss, miss_before = unmet.misses[~exempt_checks].max(axis=0, initial=0.0)
     floor, arising = _MISS_FACTOR * miss, float(own[~exempt].max(initial=0.0))
     if floor > arising:  # what neither order can follow is not in their coefficients
         decay = max(decay, miss / max(miss_before, 1e-300))
-    if not len(singular):
+    if near is None:
         # The faces' penalties sum to about μ p² times their area over the width.
         penalty = (
             element.moduli[0] * basis.order**2 * basis.volume * (cell.frame.half**-2).sum() / 2
@@ -144,7 +141,7 @@ def read_cell(
         exempt=exempt,
         local=max(arising, floor),
         carried=float(carried[~exempt].max(initial=0.0)),
-        facet_error=left * unmet.facet_error,
+        facet_error=left * float(unmet.facet_errors[~exempt_checks].max(initial=0.0)),
         change=change,
         decay=decay,
         bends=bends @ bends.T,
@@ -172,7 +169,7 @@ class _Unmet(NamedTuple):
     energy: float
     misses: Array  # (checks, 2) of the prescribed values, at both orders
     density: float  # of the energy, on its curved faces
-    facet_error: float
+    facet_errors: Array  # (checks,)
 
 
 def _unmet(
@@ -182,12 +179,13 @@ def _unmet(
     facets, areas, basis = samples.check_facets, samples.check_areas, element.basis
     full, lower = solutions
     if not len(facets):
-        return _Unmet(0.0, np.zeros((0, 2)), 0.0, 0.0)
+        return _Unmet(0.0, np.zeros((0, 2)), 0.0, np.zeros(0))
     points, normals, _ = samples.check_feet
     table, r = basis.at(points), flux.shape[1]
     stresses = table[:, :r] @ flux
     tractions = (stresses * normals.T[..., None]).sum(axis=0)
-    misses, held, facet_error = np.zeros((len(facets), 2)), np.zeros(len(facets), bool), 0.0
+    misses, held = np.zeros((len(facets), 2)), np.zeros(len(facets), bool)
+    facet_errors = np.zeros(len(facets))
     for index in {patch.condition for patch in element.patches}:
         rows = np.flatnonzero(body.boundary.conditions[facets] == index)
         if len(rows):
@@ -207,14 +205,14 @@ def _unmet(
                 on_facets = basis.at(samples.checks[rows]) @ full.values
                 there = body.prescribe(index, samples.checks[rows], facets[rows])
                 missed = length(((on_facets - there.values)[:, None] @ there.projectors)[:, 0])
-                facet_error = max(facet_error, float(misses[rows, 0].max() - missed.max()))
+                facet_errors[rows] = np.maximum(misses[rows, 0] - missed.max(), 0.0)
     widths = np.minimum(basis.frame.widths(normals), 6 * basis.volume / areas.sum())
     energy = float((areas * widths) @ dot(tractions, tractions)) / (
         element.moduli[0] * basis.order**2
     )
     weights = areas * body.facets.bent[facets]
     if not weights.any():
-        return _Unmet(energy, misses, 0.0, 0.0)
+        return _Unmet(energy, misses, 0.0, 0 * facet_errors)
     gradients = table[:, :r] @ full.gradient
     densities = (stresses * gradients).sum(axis=(0, 2))
     # A polynomial follows the facets' waves as far as it is fine enough to.
@@ -224,8 +222,8 @@ def _unmet(
         swelling = held * (table[:, :r] @ element.swelling[:, 0])
         gradients = gradients + np.eye(len(gradients))[:, None] * swelling[:, None]
     slopes = length(_strains(element, gradients)) / np.sqrt(2 * element.moduli[0])
-    facet_error = max(facet_error, float((heights * seen * slopes).max()))
-    return _Unmet(energy, misses, float(weights @ densities / weights.sum()), facet_error)
+    facet_errors = np.maximum(facet_errors, heights * seen * slopes)
+    return _Unmet(energy, misses, float(weights @ densities / weights.sum()), facet_errors)
 
 
 def _misplaced(body: Body, cell: Cell, left: float) -> float:
@@ -237,12 +235,21 @@ def _misplaced(body: Body, cell: Cell, left: float) -> float:
     return abs(float(areas @ body.boundary.sags[facets])) + float(areas @ idle)
 
 
-def _exempt(body: Body, cell: Cell, points: Array) -> Array:
-    """Whether each point is so near a singular edge that its error may be left out."""
-    if cell.dimension == 2:  # a corner is cheap to refine toward
-        return np.zeros(len(points), bool)
-    edges = body.creases_near(cell.frame.bounds(), _EXEMPT_SHARE)
-    edges = edges[cell.across <= _EXEMPT_WIDTH * _EXEMPT_SHARE * body.thickness[edges]]
-    if not len(edges):
-        return np.zeros(len(points), bool)
-    return nearest_crease(body, edges, points, body.thickness[edges]) < _EXEMPT_SHARE
+class _Edges(NamedTuple):
+    """How a cell's samples lie to the singular edges."""
+
+    near: Array | None  # each point's distance from the cell's own, in its widths
+    exempt: Array  # whether a point is so near one that its error may be left out
+    exempt_checks: Array
+
+
+_EDGES: Slot[_Edges] = Slot("edges")
+
+
+def _edges(body: Body, cell: Cell, samples: Samples) -> _Edges:
+    singular, thickness = cell.creases[body.creases.singular[cell.creases]], body.singular_creases[2]
+    near = nearest_crease(body, singular, samples.points, cell.across) if len(singular) else None
+    radii = _EXEMPT_SHARE * thickness * (cell.dimension == 3)  # a corner is cheap to refine toward
+    radii[cell.across > _EXEMPT_WIDTH * radii] = 0.0
+    exempt = beside_creases(body, np.vstack([samples.points, samples.checks]), radii, radii)
+    return _Edges(near, exempt[: len(samples.points)], exempt[len(samples.points) :])

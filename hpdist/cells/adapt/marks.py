@@ -65,13 +65,12 @@ def combine(
     carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
     shares: Array = marks["share"]
     shares *= max(carried / max(travelling, 1e-300), 1.0)
-    faceting = max(
-        weight * team.sum(float(sum(reading.faceting for reading in readings))),
-        team.max(max((reading.facet_error for reading in readings), default=0.0)) / scale,
-    )
+    shaping = weight * team.sum(float(sum(reading.faceting for reading in readings)))
+    ripples = [max(reading.facet_error / scale, shaping) for reading in readings]
+    faceting = team.max(max(ripples, default=0.0))
     errors = [
-        np.maximum(reading.errors, travelling * np.minimum(length(own), scale)) / scale + faceting
-        for reading, own in zip(readings, values, strict=True)
+        np.maximum(reading.errors, travelling * np.minimum(length(own), scale)) / scale + ripple
+        for reading, own, ripple in zip(readings, values, ripples, strict=True)
     ]
     kept = [own[~reading.exempt] for own, reading in zip(errors, readings, strict=True)]
     total, at_edges = (team.largest(np.concatenate([np.zeros(1), *e])) for e in (kept, errors))

@@ -15,6 +15,7 @@ class CellsPass(Pass):
     estimated_error_at_edges: float
     faceting_error: float
     stress_error: float | None = None
+    peak_error: float | None = None
     resolved: bool = True
     at_finest: bool = False
     error_at_edges: float | None = None

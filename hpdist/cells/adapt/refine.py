@@ -20,6 +20,8 @@ from hpdist.parallel.team import Team
 _AIM = 0.55
 # And at no more than this share of the present error: the pass that checks a first one must differ.
 _LEAST_GAIN = 0.7
+# Without a stress tolerance, the peak's error is aimed at this, in the cells with this share of it.
+_PEAK_AIM, _HOTTEST = 0.1, 0.25
 # It trusts its model for a gain of at most this in the error.
 _BOLDEST = {2: 100.0, 3: 12.0}
 # A round of cuts toward a crease divides the energy of the error by about this.
@@ -66,9 +68,11 @@ def excesses(team: Team, marks: Array, settings: Adapt, dimension: int, shortfal
         if total > goal
         else np.inf
     )
-    stresses = marks["stress"] / max(
-        aim * (settings.stress_tolerance or 1.0), team.largest(marks["stress"]) / boldest
-    )
+    hottest = team.largest(marks["stress"])
+    if settings.stress_tolerance:
+        stresses = marks["stress"] / max(aim * settings.stress_tolerance, hottest / boldest)
+    else:
+        stresses = marks["stress"] / _PEAK_AIM * (marks["stress"] > _HOTTEST * min(hottest, 1.0))
     return np.column_stack([shares / level, (marks["local"] / goal) ** _LOCAL_POWER, stresses**2])
 
 

@@ -143,7 +143,7 @@ class Slivers:
         gaps[-1] = near
         for (face, _), own in zip(links, gaps, strict=False):
             if face.outline is not None:
-                own[:] = face.outline.gaps(points[rows])
+                own[:] = face.outline.gaps(points[rows], near)
         nearest, taken = gaps.argmin(axis=0), np.zeros(len(points), bool)
         for index in np.unique(nearest[nearest < len(links)]).tolist():
             own = rows[nearest == index]

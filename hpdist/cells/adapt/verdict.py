@@ -7,18 +7,38 @@ from hpdist.method import Verdict, converged, out_of_passes
 
 # Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
 _FIRST_MARGIN = 0.3
+# Without a stress tolerance, so many more passes are made while the peak's error is above this.
+_PEAK_PASSES, _GOOD_PEAK = 3, 0.15
+# A run stops after so many passes without a gain.
 _STALL_PASSES = 4
 # Below this, an estimate that no longer falls is rounding.
 _ROUND_OFF = 1e-9
 
 
-def judge(history: list[CellsPass], settings: Adapt) -> Verdict | None:
-    """Converged, stopped, or None to go on."""
+def meets(history: list[CellsPass], settings: Adapt) -> bool:
+    """Whether the last pass's estimate meets the tolerance of the values."""
+    return history[-1].estimated_error <= settings.tolerance * _margin(history)
+
+
+def _margin(history: list[CellsPass]) -> float:
+    return 1.0 if len(history) > 1 else _FIRST_MARGIN
+
+
+def _peak_may_improve(history: list[CellsPass], settings: Adapt) -> bool:
+    spent = sum(record.shortfall(settings) <= 1 for record in history) - 1
+    unsettled = settings.stress_tolerance is None and (history[-1].peak_error or 0) > _GOOD_PEAK
+    return unsettled and spent < _PEAK_PASSES and len(history) <= settings.max_passes
+
+
+def judge(history: list[CellsPass], settings: Adapt, final: bool = False) -> Verdict | None:
+    """Converged, stopped, or None to go on. With `final`, no pass is asked for the peak alone."""
     last, tolerance = history[-1], settings.tolerance
-    met = last.shortfall(settings) <= (1.0 if len(history) > 1 else _FIRST_MARGIN)
+    met = last.shortfall(settings) <= _margin(history)
     if met and last.doubt and all(record.doubt for record in history[-2:]) and len(history) > 1:
         return Verdict("stopped", why_stalled(last, settings))
     if met and last.resolved and not last.doubt:
+        if not final and _peak_may_improve(history, settings):
+            return None
         remark = ""
         if last.estimated_error_at_edges > tolerance:
             remark = (

@@ -91,8 +91,7 @@ class Body:
         # Facets that stand for a known curve may be of any size; a file's show where it ends.
         stepped = depths.max(axis=1) > _BLEND * depths.min(axis=1)
         stepped &= ~self.facets.bent[hinges.sides[rows]].any(axis=1)
-        concave = (self.creases.kinds == FILLET) & (hinges.turns[rows] > 0)
-        return concave & (np.not_equal(*parts.T) | stepped)
+        return self.fillets & (np.not_equal(*parts.T) | stepped)
 
     @cached_property
     def singular_lines(self) -> Array:
@@ -120,12 +119,20 @@ class Body:
         return found
 
     @cached_property
-    def _singular_boxes(self) -> tuple[Array, Array, Array]:
+    def singular_creases(self) -> tuple[Array, Array, Array]:
+        """Their rows, their (K, 2, 3) ends and their `thickness`."""
         rows = np.flatnonzero(self.creases.singular)
-        return rows, self.crease_ends[rows].min(axis=1), self.crease_ends[rows].max(axis=1)
+        ends = in_space(self.crease_ends[rows].reshape(-1, self.dimension))
+        return rows, ends.reshape(-1, 2, 3), self.thickness[rows]
+
+    @cached_property
+    def fillets(self) -> Array:
+        """Per crease, whether it lies within a concave curve."""
+        return (self.creases.kinds == FILLET) & (self.boundary.hinges.turns[self.creases.hinges] > 0)
 
     def creases_near(self, bounds: tuple[Array, Array], share: float) -> Array:
         """The singular creases that may come within a share of their thickness of a box."""
-        rows, lower, upper = self._singular_boxes
-        reach = share * self.thickness[rows, None]
+        rows, ends, thickness = self.singular_creases
+        ends, reach = ends[..., : self.dimension], share * thickness[:, None]
+        lower, upper = ends.min(axis=1), ends.max(axis=1)
         return rows[((lower - reach <= bounds[1]) & (upper + reach >= bounds[0])).all(axis=1)]

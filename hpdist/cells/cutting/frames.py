@@ -1,13 +1,33 @@
 """A box in any attitude, in whose coordinates a cell or a face has its polynomials."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, unit
+from hpdist.arrays import Array, length, unit
+from hpdist.jit import kernel
 
 # A flat face with this share of the area sets an axis; otherwise the mean of the normals does.
 _LEADING_SHARE = 0.1
+
+
+_contiguous = np.ascontiguousarray
+
+
+@kernel
+def _map(points: Array, center: Array, axes: Array, half: Array, inward: bool) -> Array:
+    found = np.empty((len(points), len(half) if inward else len(center)))
+    for j in range(found.shape[1]):
+        for i in range(len(points)):
+            total = 0.0
+            for k in range(points.shape[1]):
+                if inward:
+                    total += (points[i, k] - center[k]) * axes[j, k]
+                else:
+                    total += points[i, k] * half[k] * axes[k, j]
+            found[i, j] = total / half[j] if inward else center[j] + total
+    return found
 
 
 class Frame(NamedTuple):
@@ -27,19 +47,28 @@ class Frame(NamedTuple):
     @property
     def volume(self) -> float:
         """Or the area, or the length."""
-        return float((2 * self.half).prod())
+        return float(math.prod(self.half.tolist()) * 2 ** len(self.half))
 
     def local(self, points: Array) -> Array:
         """(..., d) points as (..., k) coordinates."""
-        return (points - self.center) @ (self.axes.T / self.half)
+        return self._mapped(points, True)
 
     def place(self, coordinates: Array) -> Array:
         """The inverse of `local`."""
-        return self.center + coordinates @ (self.half[:, None] * self.axes)
+        return self._mapped(coordinates, False)
+
+    def _mapped(self, points: Array, inward: bool) -> Array:
+        rows = _contiguous(points, float).reshape(-1, points.shape[-1])
+        found = _map(rows, _contiguous(self.center), _contiguous(self.axes), _contiguous(self.half), inward)
+        return found.reshape(*points.shape[:-1], found.shape[1])
 
     def widths(self, directions: Array) -> Array:
         """How far a ray along each unit direction would run through the middle of the box."""
-        return 2 / np.sqrt(((directions @ self.axes.T / self.half) ** 2).sum(axis=-1))
+        return 2 / np.sqrt((directions @ self.axes.T) ** 2 @ self.half**-2)
+
+    def gaps(self, points: Array) -> Array:
+        """How far points lie outside it."""
+        return length(np.maximum(np.abs(self.local(points)) - 1, 0) * self.half)
 
     def bounds(self) -> tuple[Array, Array]:
         """The corners of an upright box around this one."""

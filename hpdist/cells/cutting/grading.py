@@ -4,10 +4,10 @@ import numpy as np
 
 from hpdist.arrays import Array, length, unit
 from hpdist.cells.cutting.body import Body
+from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.cuts import Options, halving, marks
 from hpdist.cells.cutting.frames import completed
-from hpdist.survey.creases import FILLET
 
 # Each cut leaves between these shares of the way from the crease on its side.
 _STEP = (0.2, 0.38)
@@ -15,6 +15,8 @@ _STEP = (0.2, 0.38)
 _RADII = 4.0
 # Its stress shows in a cell of at most this many.
 _RESOLVING = 2.0
+# In a wider cell the hidden stress grows as at a right-angled notch, with a margin.
+_NOTCH, _NOTCH_POWER = 1.5, 0.45
 # A cell that is one facet wide shows a stress that is off by this many times the facets' turn.
 _RIPPLE = 1.2
 # Cuts close in on the end of a fillet until half the cell is under this many.
@@ -26,6 +28,8 @@ _ALIKE = 0.7
 # Creases are parallel if one direction has this share of their squared tangents, as on a quarter
 # circle, which is then cut into sectors. They are along an axis if their cosine is above this.
 _PARALLEL, _ALONG = 0.78, np.cos(np.radians(8.0))
+
+_RADIUS: Slot[float] = Slot("radius")
 
 
 def rough_creases(body: Body, cell: Cell) -> Array:
@@ -96,14 +100,17 @@ def _widest_room(lows: Array, highs: Array) -> tuple[float, float]:
 
 def fillet_radius(body: Body, cell: Cell) -> float:
     """That of the tightest concave curves that the cell touches; ∞ if there are none."""
-    rows = cell.creases[body.creases.kinds[cell.creases] == FILLET]
-    rows = rows[body.boundary.hinges.turns[body.creases.hinges[rows]] > 0]
-    return float(np.quantile(body.creases.radii[rows], 0.25)) if len(rows) else np.inf
+
+    def find() -> float:
+        radii = body.creases.radii[cell.creases[body.fillets[cell.creases]]]
+        return float(np.sort(radii)[len(radii) // 4]) if len(radii) else np.inf
+
+    return _RADIUS.of(cell, find)
 
 
 def ripple(body: Body, cell: Cell) -> float:
     """The share of its stress that the kinks between a fillet's facets may add, if it sees them."""
-    rows = cell.creases[body.creases.kinds[cell.creases] == FILLET]
+    rows = cell.creases[body.fillets[cell.creases]]
     turn = float(body.boundary.hinges.turns[body.creases.hinges[rows]].max(initial=0.0))
     if turn <= 0:
         return 0.0
@@ -114,6 +121,12 @@ def hides_stress(body: Body, cell: Cell) -> float:
     """How many times too wide the cell is to show the stress at its fillet or hole; else 0."""
     ratio = cell.across / (_RESOLVING * fillet_radius(body, cell))
     return ratio if ratio > 1 else 0.0
+
+
+def hidden_factor(cell: Cell, radii: Array | float) -> Array:
+    """How many times the stress that it shows at fillets of these radii the true one may be."""
+    ratios = np.maximum(cell.across / (_RESOLVING * radii), 1.0)
+    return 1 + _NOTCH * (ratios**_NOTCH_POWER - 1)
 
 
 def toward_blends(body: Body, cell: Cell) -> dict[int, Options]:

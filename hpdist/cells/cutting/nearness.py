@@ -4,8 +4,10 @@ import numpy as np
 
 from hpdist.arrays import Array, dot, in_space, length
 from hpdist.cells.cutting.body import Body
-from hpdist.jit import kernel
-from hpdist.spatial.triples import dot3, less, row, scaled
+from hpdist.cells.cutting.cell import Cell
+from hpdist.cells.cutting.grading import fillet_radius
+from hpdist.jit import kernel, step
+from hpdist.spatial.triples import Triple, dot3, less, row, scaled
 
 
 def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Array, Array]:
@@ -16,16 +18,21 @@ def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Arr
     return creases, length(offsets - shares[..., None] * spans)
 
 
+@step
+def _square_gap(point: Triple, start: Triple, end: Triple) -> float:
+    offset, span = less(point, start), less(end, start)
+    share = min(max(dot3(offset, span) / max(dot3(span, span), 1e-300), 0.0), 1.0)
+    gap = less(offset, scaled(span, share))
+    return dot3(gap, gap)
+
+
 @kernel
 def _least(points: Array, starts: Array, ends: Array, units: Array) -> Array:
     found = np.empty(len(points))
     for i in range(len(points)):
         point, best = row(points, i), np.inf
         for k in range(len(starts)):
-            offset, span = less(point, row(starts, k)), less(row(ends, k), row(starts, k))
-            share = min(max(dot3(offset, span) / max(dot3(span, span), 1e-300), 0.0), 1.0)
-            gap = less(offset, scaled(span, share))
-            best = min(best, dot3(gap, gap) / units[k] ** 2)
+            best = min(best, _square_gap(point, row(starts, k), row(ends, k)) / units[k] ** 2)
         found[i] = np.sqrt(best)
     return found
 
@@ -34,3 +41,53 @@ def nearest_crease(body: Body, creases: Array, points: Array, units: Array | flo
     """Each point's least distance to those creases, in a unit of each one's own; ∞ without any."""
     starts, ends = (in_space(own) for own in body.crease_ends[creases].swapaxes(0, 1))
     return _least(in_space(points), starts, ends, np.maximum(units, np.full(len(creases), 1e-150)))
+
+
+@kernel
+def _within(points: Array, caps: Array, lines: Array, radii: Array) -> Array:
+    found, box = np.zeros(len(points), np.bool_), np.empty((2, 3))
+    for k in range(3):
+        box[0, k], box[1, k] = np.inf, -np.inf
+        for i in range(len(points)):
+            box[0, k], box[1, k] = min(box[0, k], points[i, k]), max(box[1, k], points[i, k])
+    for j in range(len(lines)):
+        start, end, apart = row(lines[j], 0), row(lines[j], 1), 0.0
+        for k in range(3):
+            beyond = max(min(start[k], end[k]) - box[1, k], box[0, k] - max(start[k], end[k]))
+            apart = max(apart, beyond)
+        for i in range(len(points) if apart < radii[j, 1] else 0):
+            reach = min(max(caps[i], radii[j, 0]), radii[j, 1])
+            found[i] = found[i] or _square_gap(row(points, i), start, end) < reach**2
+    return found
+
+
+def beside_creases(
+    body: Body, points: Array, least: Array, most: Array, wanted: Array | None = None
+) -> Array:
+    """Whether each point is within its `wanted` distance of one of the `singular_creases`.
+
+    Each of those has a `least` and a `most` for that distance, which is also the default.
+    """
+    caps = np.full(len(points), np.inf) if wanted is None else wanted
+    return _within(in_space(points), caps, body.singular_creases[1], np.column_stack([least, most]))
+
+
+@kernel
+def _tightest(points: Array, lines: Array, radii: Array) -> Array:
+    found = np.empty(len(points))
+    for i in range(len(points)):
+        point, least = row(points, i), np.inf
+        for j in range(len(lines) // 2):
+            start, end, radius = row(lines, 2 * j), row(lines, 2 * j + 1), radii[j]
+            if radius < 0.9 * least and 4 * _square_gap(point, start, end) < radius**2:
+                least = radius
+        found[i] = least
+    return found
+
+
+def fillets_at(body: Body, cell: Cell, points: Array) -> Array:
+    """About the least radius of a fillet or hole of the cell within half of it; ∞ at other points."""
+    rows = cell.creases[body.fillets[cell.creases]]
+    radii = np.maximum(body.creases.radii[rows], fillet_radius(body, cell))
+    ends = in_space(body.crease_ends[rows].reshape(-1, cell.dimension))
+    return _tightest(in_space(points), ends, radii)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdist.answers import HotSpot, peak_of
-from hpdist.arrays import Array, length
+from hpdist.arrays import Array
 from hpdist.cells.cutting.frames import Frame
 from hpdist.cells.space.layout import Layout
 from hpdist.spatial.graphs import components
 
 _MOST = 5
 # They are looked for in so many cells, and down to this share of the peak.
-_CELLS, _LEAST = 256, 0.25
+_CELLS, LOWEST = 256, 0.25
 # Two peaks are one unless the stress between them falls below this share of the lower.
 _DIP = 0.85
 # Two cells adjoin if one comes within this share of its own width of the other's top.
@@ -24,8 +24,9 @@ class Top(NamedTuple):
 
     size: float
     point: list[float]
-    error: float  # by which the true one may differ
-    cell: int
+    error: float = 0.0  # by which the true one may differ
+    cell: int = 0
+    nearly: float = 0.0  # its largest error, plus a share of the stress there
 
 
 def hot_spots(layout: Layout, tops: list[Top], peak_error: float, noise: float) -> list[HotSpot]:
@@ -35,7 +36,7 @@ def hot_spots(layout: Layout, tops: list[Top], peak_error: float, noise: float) 
     if not found:
         return []
     found.sort(key=lambda entry: entry[0], reverse=True)
-    least = max(_LEAST * found[0][0].size, noise)
+    least = max(LOWEST * found[0][0].size, noise)
     found = found[:1] + [entry for entry in found[1:_CELLS] if entry[0].size > least]
     sizes, errors = np.array([(top.size, top.error) for top, _ in found]).T
     adjoin = _adjoining([frame for _, frame in found], np.array([top.point for top, _ in found]))
@@ -55,7 +56,7 @@ def hot_spots(layout: Layout, tops: list[Top], peak_error: float, noise: float) 
 
 def _adjoining(frames: list[Frame], tops: Array) -> Array:
     """Whether either of two cells lies close to the other's top."""
-    gaps = [length(np.maximum(np.abs(own.local(tops)) - 1, 0) * own.half) for own in frames]
+    gaps = [own.gaps(tops) for own in frames]
     reach = np.array([2 * _NEAR * own.half.max() for own in frames])
     near = np.array(gaps) <= reach
     return near | near.T

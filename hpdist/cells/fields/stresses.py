@@ -1,4 +1,4 @@
-"""The peak stress and its error, and the places where the stress has no bound.
+"""The peak stress and its error, and each cell's part in that error.
 
 For a scalar, "stress" is the length of the gradient.
 """
@@ -7,45 +7,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.answers import Answers, Singularity, peak_of
-from hpdist.arrays import Array, length
+from hpdist.answers import Answers, peak_of
+from hpdist.arrays import Array, dot, length
 from hpdist.case.case import Case
-from hpdist.cells.cutting.cell import Cell
-from hpdist.cells.cutting.grading import fillet_radius, hides_stress, ripple
-from hpdist.cells.cutting.nearness import distances_to_creases, nearest_crease
-from hpdist.cells.fields.hot_spots import Top, hot_spots
+from hpdist.cells.cutting.grading import fillet_radius, hidden_factor, hides_stress, ripple
+from hpdist.cells.cutting.nearness import fillets_at
+from hpdist.cells.fields.hot_spots import LOWEST, Top, hot_spots
 from hpdist.cells.fields.locate import locate
 from hpdist.cells.fields.samples import finer_points
+from hpdist.cells.fields.singularities import Singularities
 from hpdist.cells.fields.solution import Solution
 from hpdist.cells.solve.element import element_of
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.layout import Layout
 from hpdist.physics.elasticity import intensity
-from hpdist.survey.creases import CAUSES
 
-# The stress is singular at an edge if, beside it, the two orders differ by this share of it. That
-# share stays as the cells shrink, and falls quickly where the stress has a limit.
-_UNSETTLED = 0.02
-# Stresses under this share of the largest are too small to tell.
+# Errors under this share of the largest stress are too small to tell.
 _NEGLIGIBLE = 1e-3
 # Rounding alone strains a body that moves rigidly by up to this share of its motion over its size.
 _ROUNDING = 1e-6
 # A stress is nothing below this share of the pressure, or of the shear modulus times the heating.
 _OF_HELD = 1e-2
-# The peak is not looked for within this share of the local thickness of a singular edge. Nearer,
-# the stress is mostly the singularity's own.
-_ZONE = 0.4
 # The error of a stress is this multiple of the difference between the orders, which misses some of
 # what coarser cells send it.
 _ERROR_SHARE = 1.25
-# A fillet or a hole that a cell is too wide to show may have this many times the cell's stress,
-# and more in a wider cell, as a notch has.
-_CONCENTRATION = 3.0
 # A polynomial errs most at its ends. Within this share of a cell's width of a cut, a stress counts
 # toward the peak less its own error, and is then as uncertain as is typical of the cell.
 _RIM = 0.06
-# A probe within this share of the zone lies on the singular edge.
-_ON_EDGE = 0.005
+# A cell with this share of the highest stress is searched between its points.
+_SEARCHED = 0.8
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
 _BELOW_PEAK = 0.3
 # So many cells, with at least this share of the largest error, draw refinement to their neighbours.
@@ -66,19 +56,77 @@ class Stresses(NamedTuple):
     errors: Array  # per cell: what it adds to the error at the peak or a probe
 
 
-class _Cells:
-    """A rank's stresses at any of its cells' points, and their errors."""
+class _Counted(NamedTuple):
+    """Those of some points of a cell that may hold the peak."""
 
-    def __init__(self, solution: Solution, changes: list[Array]) -> None:
-        self._solution, self._changes = solution, changes
+    points: Array
+    sizes: Array
+    errors: Array
+    radii: Array  # of the fillets that they are on
+
+
+class _Cells:
+    """A rank's stresses at its cells' points, and their errors. Making it is collective."""
+
+    def __init__(self, layout: Layout, solution: Solution, changes: list[Array]) -> None:
+        self.layout, self._solution, self._changes = layout, solution, changes
         self._names = solution.names[len(solution.unknowns) :]
+        self._points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
+        self._read = [self.at(index, self._points[index]) for index in range(len(layout.cells))]
+        self._counted: dict[int, _Counted] = {}
+        largest = layout.team.max(max((float(own.max()) for own, _ in self._read), default=0.0))
+        self.noise = _no_stress(layout, solution)
+        least = max(_NEGLIGIBLE * largest, self.noise)
+        self.singularities = Singularities(layout, self._points, self._read, least)
 
     def at(self, index: int, points: Array) -> tuple[Array, Array]:
         frame, order, coefficients, _, _ = self._solution.table.entry(index)
-        table = polynomials.values(frame.local(points), order)
-        fields = table @ coefficients[:, -len(self._names) :]
-        sizes = intensity(dict(zip(self._names, fields.T, strict=True)))
-        return sizes, _ERROR_SHARE * length(table @ self._changes[index])
+        table = polynomials.values(frame.local(points), order).T
+        fields, changes = coefficients[:, -len(self._names) :].T @ table, self._changes[index].T @ table
+        sizes = intensity(dict(zip(self._names, fields, strict=True)))
+        return sizes, _ERROR_SHARE * np.sqrt((changes * changes).sum(axis=0))
+
+    def counted(self, index: int) -> _Counted:
+        if index not in self._counted:
+            self._counted[index] = self._among(index, self._points[index], *self._read[index])
+        return self._counted[index]
+
+    def _among(self, index: int, points: Array, sizes: Array, errors: Array) -> _Counted:
+        radii = fillets_at(self.layout.body, self.layout.cells[index], points)
+        kept = self.singularities.away(points, radii) & (not _is_crumb(self.layout, index))
+        return _Counted(points[kept], sizes[kept], errors[kept], radii[kept])
+
+    def tops(self) -> list[Top]:
+        """Of the cells that may come near a hot spot's stress. Collective."""
+        body, cells, highest = self.layout.body, self.layout.cells, dict[int, float]()
+        bounds = [
+            float((sizes + 2 * errors).max() * hidden_factor(cell, fillet_radius(body, cell)))
+            for cell, (sizes, errors) in zip(cells, self._read, strict=True)
+        ]
+        sure = 0.0
+        for index in np.argsort(bounds)[::-1].tolist():
+            if bounds[index] >= LOWEST * sure and len((own := self.counted(index)).points):
+                highest[index] = float(own.sizes.max())
+                sure = max(sure, float((own.sizes - own.errors).max()))
+        rough = self.layout.team.max(max(highest.values(), default=0.0))
+        return [self._top(index, size > _SEARCHED * rough) for index, size in highest.items()]
+
+    def _top(self, index: int, closely: bool) -> Top:
+        body, cell, own = self.layout.body, self.layout.cells[index], self.counted(index)
+        rim = _beside_cuts(self.layout, index, own.points)
+        typical = 0.0 if rim.all() else float(np.sqrt(np.mean(own.errors[~rim] ** 2)))
+        if closely and len(cell.outer):
+            points = finer_points(body, cell)
+            more = self._among(index, points, *self.at(index, points))
+            own = _Counted(*map(np.concatenate, zip(own, more, strict=True)))
+            rim = _beside_cuts(self.layout, index, own.points)
+        sizes, errors = own.sizes, np.maximum(own.errors, typical)
+        if not rim.all():
+            sizes, errors = sizes - rim * errors, np.where(rim, typical, errors)
+        top = int(sizes.argmax())
+        reach = float(((sizes + errors) * hidden_factor(cell, own.radii)).max())
+        nearly = float((_BELOW_PEAK * sizes + errors).max())
+        return Top(float(sizes[top]), own.points[top].tolist(), reach - sizes[top], index, nearly)
 
 
 def examine(
@@ -92,67 +140,34 @@ def examine(
 
     `rippling` has the share of its facets' ripple that each is left with.
     """
-    team, body, own = layout.team, layout.body, _Cells(solution, changes)
-    points = np.split(solution.points, np.cumsum(solution.table.rows["points"]))
-    read = [own.at(index, points[index]) for index in range(len(layout.cells))]
-    largest = team.max(max((float(sizes.max()) for sizes, _ in read), default=0.0))
-    noise = _no_stress(layout, solution)
-    singular, places = _singularities(layout, points, read, max(_NEGLIGIBLE * largest, noise))
-    crumbs = np.array([_is_crumb(layout, index) for index in range(len(read))], bool)
-    counted = [
-        _away(layout, cell, singular, points[i]) & ~crumbs[i] for i, cell in enumerate(layout.cells)
+    team, body, own = layout.team, layout.body, _Cells(layout, solution, changes)
+    tops, (errors, nearly) = own.tops(), np.zeros((2, len(layout.cells)))
+    ripples = [
+        top.size * ripple(body, layout.cells[top.cell]) * (rippling[top.cell] if rippling else 1.0)
+        for top in tops
     ]
-    highest = [
-        float(sizes[kept].max(initial=0.0)) for (sizes, _), kept in zip(read, counted, strict=True)
-    ]
-    rough = team.max(max(highest, default=0.0))
-    best, reaches = (0.0, [0.0] * body.dimension, 0.0), np.zeros(len(read))
-    nearly, tops = np.zeros(len(read)), []
-    for index, cell in enumerate(layout.cells):
-        spots, (sizes, errors), kept = points[index], read[index], counted[index]
-        inner = kept & ~_beside_cuts(layout, index, spots)
-        typical = float(np.sqrt(np.mean(errors[inner] ** 2))) if inner.any() else 0.0
-        if highest[index] > 0.8 * rough and len(cell.outer):
-            more = finer_points(body, cell)
-            spots = np.vstack([spots, more])
-            sizes, errors = own.at(index, spots)
-            kept = np.append(kept, _away(layout, cell, singular, more))
-        if kept.any():
-            sizes, errors, spots = sizes[kept], np.maximum(errors[kept], typical), spots[kept]
-            rim = _beside_cuts(layout, index, spots)
-            if not rim.all():
-                sizes, errors = sizes - rim * errors, np.where(rim, typical, errors)
-            top = int(sizes.argmax())
-            nearly[index] = (_BELOW_PEAK * sizes + errors).max()
-            left = ripple(body, cell) * (rippling[index] if rippling else 1.0)
-            best = max(best, (float(sizes[top]), spots[top].tolist(), left))
-            reaches[index] = max(
-                (sizes + errors).max(),
-                _CONCENTRATION * hides_stress(body, cell) ** 0.5 * sizes[top],
-            )
-            error = max(reaches[index] - sizes[top], left * sizes[top])
-            tops.append(Top(float(sizes[top]), spots[top].tolist(), float(error), index))
-    peak, place, faceting = max(team.gather(best))
-    errors = np.maximum(reaches - peak, 0.0)
-    unbounded, scale = _probes(case, layout, solution, own, singular, errors)
-    scale = max(scale, peak, noise) or 1.0
+    highest = max(zip(tops, ripples, strict=True), default=(Top(0.0, [0.0] * body.dimension), 0.0))
+    (peak, place, *_), faceting = max(team.gather(highest))
+    for top in tops:
+        errors[top.cell], nearly[top.cell] = max(top.size + top.error - peak, 0.0), top.nearly
     # Smaller cells would only show more of the facets, so their part draws no refinement.
-    peak_error = max(team.largest(np.maximum(reaches - peak, 0.0)), faceting * peak) / scale
-    answers = Answers(
-        peak_stress=peak_of(body.problem.components, peak, place, peak_error),
-        hot_spots=hot_spots(layout, tops, peak_error, noise),
-        singularities=places,
-        unbounded_probes=unbounded,
-    )
-    error = max(team.largest(errors) / scale, peak_error)
+    peak_error = max(team.largest(errors), faceting)
+    causes = {n: own.singularities.cause_at(p) for n, p in zip(case.probes, case.probe_points, strict=True)}
+    scale = max(peak, own.noise)
     if case.adapt.stress_tolerance:
-        errors = np.maximum(errors, nearly - peak * _BELOW_PEAK)
-        errors = _spread(
-            layout,
-            errors,
-            points,
-            [misses * kept for (_, misses), kept in zip(read, counted, strict=True)],
-        )
+        finite = case.probe_points[[cause is None for cause in causes.values()]]
+        scale = max(scale, _probes(layout, solution, own, finite, errors))
+    scale = scale or 1.0
+    tops = [top._replace(error=max(top.error, e)) for top, e in zip(tops, ripples, strict=True)]
+    answers = Answers(
+        peak_stress=peak_of(body.problem.components, peak, place, peak_error / scale),
+        hot_spots=hot_spots(layout, tops, peak_error / scale, own.noise),
+        singularities=own.singularities.listed(),
+        unbounded_probes={name: cause for name, cause in causes.items() if cause},
+    )
+    error = max(team.largest(errors), peak_error) / scale
+    if case.adapt.stress_tolerance:
+        errors = _spread(own, np.maximum(errors, nearly - peak * _BELOW_PEAK))
     return Stresses(answers, error, errors / scale)
 
 
@@ -173,33 +188,6 @@ def _no_stress(layout: Layout, solution: Solution) -> float:
     return float(team.max(max(*stresses, _OF_HELD * pressure)))
 
 
-def _singularities(
-    layout: Layout, points: list[Array], read: list[tuple[Array, Array]], least: float
-) -> tuple[Array, list[Singularity]]:
-    """Whether the stress is singular at each crease; and each line's highest place, by height."""
-    body, team = layout.body, layout.team
-    lines, count = body.singular_lines, int(body.singular_lines.max(initial=-1)) + 1
-    found: dict[int, tuple[float, list[float], int]] = {}
-    for cell, spots, (sizes, errors) in zip(layout.cells, points, read, strict=False):
-        rows = np.flatnonzero(lines[cell.creases] >= 0)
-        if len(rows) and errors.max() > _UNSETTLED * _ERROR_SHARE * max(
-            float(sizes.max()), least / _UNSETTLED
-        ):
-            middles, worst = cell.crease_ends[rows].mean(axis=1), spots[sizes.argmax()]
-            for line in np.unique(lines[cell.creases[rows]]).tolist():
-                own = np.flatnonzero(lines[cell.creases[rows]] == line)
-                row = own[length(middles[own] - worst).argmin()]
-                entry = float(sizes.max()), middles[row].tolist(), int(cell.creases[rows[row]])
-                found[line] = max(found.get(line, entry), entry)
-    for theirs in team.gather(found):
-        found |= {line: max(found.get(line, entry), entry) for line, entry in theirs.items()}
-    places = [
-        Singularity(point=place, cause=CAUSES[body.creases.kinds[crease]])
-        for _, (_, place, crease) in sorted(found.items(), key=lambda item: item[1], reverse=True)
-    ]
-    return np.isin(np.arange(count + 1), list(found))[lines], places
-
-
 def _is_crumb(layout: Layout, index: int) -> bool:
     """Whether it is a chip off the surface, which shows its neighbours' errors enlarged."""
     cell = layout.cells[index]
@@ -210,63 +198,35 @@ def _is_crumb(layout: Layout, index: int) -> bool:
 
 def _beside_cuts(layout: Layout, index: int, points: Array) -> Array:
     """Whether points lie in the rim along the faces where the cell was cut from its neighbours."""
-    frame, rim = layout.cells[index].frame, np.zeros(len(points), bool)
-    for face, _ in layout.links[index]:
-        if face.bent is None:
-            gaps = np.abs((points - face.points[0]) @ face.normal)
-            rim |= gaps < _RIM * frame.widths(face.normal)
-    return rim
+    frame, faces = layout.cells[index].frame, [f for f, _ in layout.links[index] if f.bent is None]
+    rows = np.array([(f.normal, f.points[0]) for f in faces]).reshape(-1, 2, points.shape[1])
+    normals, spots = rows.swapaxes(0, 1)
+    gaps = normals @ (points - frame.center).T - dot(normals, spots - frame.center)[:, None]
+    return np.asarray((np.abs(gaps) < _RIM * frame.widths(normals)[:, None]).any(axis=0))
 
 
-def _away(layout: Layout, cell: Cell, singular: Array, points: Array) -> Array:
-    """Whether points lie outside the singular zones. Those shrink to a nearby fillet's size."""
-    body = layout.body
-    near = body.creases_near(cell.frame.bounds(), _ZONE)
-    near = near[singular[near]]
-    if not len(near):
-        return np.ones(len(points), bool)
-    radii = np.minimum(_ZONE * body.thickness[near], fillet_radius(body, cell))
-    return nearest_crease(body, near, points, radii) >= 1
-
-
-def _probes(
-    case: Case, layout: Layout, solution: Solution, own: _Cells, singular: Array, errors: Array
-) -> tuple[dict[str, str], float]:
-    """The causes of those on a singularity, and the others' largest stress. Adds to `errors`."""
-    team, body, points = layout.team, layout.body, case.probe_points
-    unbounded, scale, creases = {}, 0.0, np.flatnonzero(singular)
-    if not len(points):
-        return {}, 0.0
+def _probes(layout: Layout, solution: Solution, own: _Cells, points: Array, errors: Array) -> float:
+    """Their largest stress. Their cells' `errors` are raised to theirs. Collective."""
+    team, body, scale = layout.team, layout.body, 0.0
     cells, distances = locate(solution.table, points, 0.03 * body.size, body.size)
-    held = distances == team.min(distances)
-    for name, point, cell, here in zip(case.probes, points, cells, held, strict=True):
-        near, gaps = distances_to_creases(body, creases, point[None])
-        on = near[gaps[0] < _ON_EDGE * _ZONE * body.thickness[near]]
-        if len(on):
-            unbounded[name] = CAUSES[body.creases.kinds[on[0]]]
-        elif here and cell >= 0:
-            # The difference may pass through zero at the very point, so it is read around it too.
-            frame = layout.cells[cell].frame
-            around = frame.place(
-                np.clip(
-                    frame.local(point)
-                    + 0.3 * np.vstack([0 * frame.axes, np.eye(len(point)), -np.eye(len(point))]),
-                    -1,
-                    1,
-                )
-            )
-            sizes, misses = own.at(cell, np.vstack([point, around]))
-            unseen = hides_stress(body, layout.cells[cell]) * sizes[0] / 10
-            errors[cell] = max(errors[cell], misses[0], float(np.median(misses)), unseen)
-            scale = max(scale, float(sizes[0]))
-    return unbounded, team.max(scale)
+    held = (distances == team.min(distances)) & (cells >= 0)
+    for point, index in zip(points[held], cells[held], strict=True):
+        # The difference may pass through zero at the very point, so it is read around it too.
+        cell, steps = layout.cells[index], 0.3 * np.eye(len(point))
+        around = cell.frame.local(point) + np.vstack([0 * steps, steps, -steps])
+        sizes, misses = own.at(index, np.vstack([point, cell.frame.place(np.clip(around, -1, 1))]))
+        unseen = hides_stress(body, cell) * sizes[0] / 10
+        errors[index] = max(errors[index], misses[0], float(np.median(misses)), unseen)
+        scale = max(scale, float(sizes[0]))
+    return float(team.max(scale))
 
 
-def _spread(layout: Layout, errors: Array, points: list[Array], misses: list[Array]) -> Array:
+def _spread(cells: _Cells, errors: Array) -> Array:
     """Share the errors with the cells beside those that have the largest. Collective.
 
     A coarse cell's error reaches as far into a small neighbour as that is wide.
     """
+    layout = cells.layout
     team, d = layout.team, layout.body.dimension
     frames = [cell.frame for cell in layout.cells]
     worst = np.argsort(-errors, kind="stable")[:_TARGETS]
@@ -286,7 +246,7 @@ def _spread(layout: Layout, errors: Array, points: list[Array], misses: list[Arr
         (low, high), width = frame.bounds(), volume ** (1 / d)
         near = ((bounds[:, 0] < high + width) & (bounds[:, 1] > low - width)).all(axis=1)
         for index in np.flatnonzero(near & (volumes > _COARSER * volume)).tolist():
-            gaps = length(np.maximum(np.abs(frame.local(points[index])) - 1, 0) * frame.half)
-            reaching = float((misses[index] / (1 + (_FADING * gaps / width) ** 2)).max())
+            points, _, misses, _ = cells.counted(index)
+            reaching = (misses / (1 + (_FADING * frame.gaps(points) / width) ** 2)).max(initial=0.0)
             found[index] = max(found[index], min(reaching, error))
     return found

@@ -1,6 +1,7 @@
 """All that a cell needs of the equation and the conditions, whatever its neighbours are."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -74,11 +75,16 @@ class Element:
         """(q, q) `density`, as a matrix in any case."""
         return np.eye(len(self.load)) if self.density is None else self.density
 
-    @property
+    @cached_property
     def law(self) -> Array:
         """From (c, d) gradients to fluxes, with the mean moduli."""
-        rows = [m.swapaxes(1, 2).reshape(len(m), -1) for m in self.measures]
-        return np.sum([k * m.T @ m for k, m in zip(self.moduli, rows, strict=True)], axis=0)  # type: ignore[no-any-return]
+        rows = self.weighted(self.moduli)
+        return rows.T @ rows
+
+    def weighted(self, moduli: Array) -> Array:
+        """From (c, d) gradients to measures whose squares sum to the energy with these moduli."""
+        rows = np.concatenate([k**0.5 * m for k, m in zip(moduli, self.measures, strict=True)])
+        return rows.swapaxes(1, 2).reshape(len(rows), -1)
 
     @property
     def inertia(self) -> Array:
@@ -118,14 +124,12 @@ class Element:
 
     def flux(self, gradient: Array) -> Array:
         """The stress or heat flux that goes with a (d, r, c) gradient, in the same polynomials."""
-        r, total = gradient.shape[1], np.zeros(gradient.shape)
+        (d, r, c), total = gradient.shape, np.zeros(gradient.shape)
+        if self.multipliers is None:
+            found = self.law @ gradient.transpose(2, 0, 1).reshape(c * d, r)
+            return found.reshape(c, d, r).transpose(1, 2, 0).copy()
         for k, measure in enumerate(self.measures):
-            own = measured(measure, gradient)
-            own = (
-                self.moduli[k] * own
-                if self.multipliers is None
-                else self.multipliers[k][:r, :r] @ own
-            )
+            own = self.multipliers[k][:r, :r] @ measured(measure, gradient)
             total += own @ measure.swapaxes(0, 1)
         return total
 

@@ -59,6 +59,7 @@ class _Ties(NamedTuple):
     trace: Array  # (q, m) ∫ φ ψ
     lifted: Array  # (d, r, m) what û adds to G
     penalties: Array  # (m,)
+    columns: Array  # (m,) among all the faces' polynomials
 
 
 class _Roots(NamedTuple):
@@ -124,9 +125,15 @@ class Form:
             blocks.append(face.weights.T @ own)
         self._traces = traces = basis.legendre.T @ np.concatenate(blocks).T
         normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
-        self._normals = np.repeat(normals, [len(block) for block in blocks[1:]], axis=0)
-        self._widths = basis.frame.widths(self._normals)
-        lifted = self._lifted(np.arange(traces.shape[1]), r).reshape(d * r, traces.shape[1])
+        # Per face, how many polynomials it has in all and on each level; and per column, which of
+        # its face's it is.
+        self._modes = modes = np.array([len(block) for block in blocks[1:]], np.int64)
+        self._counts = np.array([face.sizes for face, _ in links], np.int64).reshape(-1, 3).T
+        columns = np.arange(traces.shape[1])
+        self._ranks = columns - np.repeat(np.cumsum(modes) - modes, modes)
+        self._normals = np.repeat(normals.T, modes, axis=1)
+        self._widths = np.repeat(basis.frame.widths(normals), modes)
+        lifted = self._lifted(columns, traces[:r]).reshape(d * r, len(columns))
         self._own = basis.gradient - (lifted @ traces.T).reshape(d, r, -1)
         self._given = np.zeros((d, r, element.components))
         if element.swelling is not None:
@@ -143,12 +150,12 @@ class Form:
         self._tied: dict[int, _Ties] = {}
         self._yieldings: dict[int, _Yielding] = {}
 
-    def _lifted(self, columns: Array, r: int) -> Array:
-        """(d, r, m) ∫ n φ ψ for those of the faces' polynomials."""
-        lifted = self._traces[:r].take(columns, axis=1) * self._normals[columns].T.copy()[:, None]
+    def _lifted(self, columns: Array, trace: Array) -> Array:
+        """(d, r, m) ∫ n φ ψ for those of the faces' polynomials, from their (r, m) traces."""
+        lifted = trace * self._normals.take(columns, axis=1)[:, None]
         for start, block in self._curved:
             own = np.flatnonzero((columns >= start) & (columns < start + block.shape[2]))
-            lifted[..., own] = block[:, :r, columns[own] - start]
+            lifted[..., own] = block[:, : len(trace), columns[own] - start]
         return lifted
 
     def _sizes(self, level: int) -> tuple[int, int, float]:
@@ -158,18 +165,14 @@ class Form:
 
     def _columns(self, level: int) -> Array:
         """Which of the faces' polynomials the level has."""
-        active: list[int] = []
-        start = 0
-        for face, _ in self._links:
-            active += range(start, start + face.sizes[level])
-            start += face.weights.shape[1]
-        return np.array(active, np.int64)
+        return np.flatnonzero(self._ranks < np.repeat(self._counts[level], self._modes))
 
     def _ties(self, level: int) -> _Ties:
         if level not in self._tied:
             (q, r, stiffness), columns = self._sizes(level), self._columns(level)
-            trace, lifted = self._traces[:q].take(columns, axis=1), self._lifted(columns, r)
-            self._tied = {level: _Ties(trace, lifted, stiffness / self._widths[columns])}
+            trace = self._traces[:q].take(columns, axis=1)
+            lifted = self._lifted(columns, trace[:r])
+            self._tied = {level: _Ties(trace, lifted, stiffness / self._widths[columns], columns)}
         return self._tied[level]
 
     def _measured(self, gradient: Array, roots: list[Any], matrix: Array | None = None) -> Array:
@@ -260,19 +263,17 @@ class Form:
             inverse = polynomials.cholesky(self._own_block(level, shift, inner))[1]
             share = Share(self._factors(level, inverse))
             if level == FULL:
-                sizes = np.array([face.sizes for face, _ in self._links], np.int64).reshape(-1, 3)
-                full, coarse = self._element.components * sizes[:, [FULL, COARSE]].T
+                full, coarse = self._element.components * self._counts[[FULL, COARSE]]
                 blocks = self._roots(level, inner, inverse).on_faces(full, coarse)
                 share = Share(share.factors, *blocks)
             self._shares[level, shift] = share
         return self._shares[level, shift]
 
     def _factors(self, level: int, inverse: Array) -> Factors:
-        (q, r, _), ties, columns = self._sizes(level), self._ties(level), self._columns(level)
-        counts = np.array([face.sizes[level] for face, _ in self._links], np.int64)
+        (q, r, _), ties, counts = self._sizes(level), self._ties(level), self._counts[level]
         firsts, traces = np.cumsum(counts) - counts, [ties.trace.T]
         strips = np.column_stack([np.arange(len(counts)), firsts, counts])
-        weights = np.column_stack([in_space(self._normals[columns[firsts]]), ties.penalties[firsts]])
+        weights = np.column_stack([in_space(self._normals.T[ties.columns[firsts]]), ties.penalties[firsts]])
         for index in (i for i, (face, _) in enumerate(self._links) if face.bent is not None):
             weights[index, :3] = 0
             for axis, lifted in enumerate(ties.lifted[..., firsts[index] :][..., : counts[index]]):
@@ -331,8 +332,7 @@ class Form:
 
     def condense(self, level: int, load: Load, shift: float = 0.0) -> Array:
         """The right side on the cell's faces."""
-        modes = sum(face.sizes[level] for face, _ in self._links)
-        right = np.zeros((modes, self._element.components))
+        right = np.zeros((self._counts[level].sum(), self._element.components))
         if load.on_faces is not None:
             right += load.on_faces[self._columns(level)]
         if load.flux is None and not load.work.any():

@@ -15,10 +15,9 @@ ITERATIVE, DIRECT = "two-level-cg", "cholesky"
 # Iterations are given up after this many times as long as a factorisation would take, but no
 # sooner than after so many.
 _PATIENCE, _LEAST_PATIENCE = 2.5, 100
-# The lower solution only gauges the error, and may have this many times the residual.
-_LOWER_SLACK = 10
-# Unless that is over this share of what it leaves at the full order.
-_NOISY = 0.3
+# The lower solution only gauges the error. It starts from the full one, and lowers the residual
+# that this leaves by so much.
+_GAUGING = 0.03
 # The relative residual of a solution of which only the size is wanted.
 _ROUGH = 1e-2
 
@@ -94,23 +93,23 @@ class System:
         self._coarse_matrix.finish()
 
     def solve(self, strategy: Strategy) -> tuple[list[list[Array]], Effort]:
-        """Per level and cell, the values on its faces. The lower solution starts the full one."""
+        """Per level and cell, the values on its faces."""
         full, lower = self.levels
-        rough, values = np.zeros(len(lower.right)), np.zeros(len(full.right))
-        with self._watch.phase("correction"):
-            eased = strategy._replace(goal=Goal(*(_LOWER_SLACK * own for own in strategy.goal)))
-            first = self._solve(lower, rough, eased)
-        values[full.rows_of(LOWER)] = rough
-        with self._watch.phase("solve"):
-            self._start = np.inf
-            last = self._solve(full, values, strategy._replace(direct_first=first.solver == DIRECT))
-        if first.residual > max(_NOISY * self._start, eased.goal.tightest):
-            # The two orders agree better than the lower one was solved.
-            rough, closely = values[full.rows_of(LOWER)], Goal(*[strategy.goal.tightest] * 2)
+        values, goal, counts = np.zeros(len(full.right)), strategy.goal, np.zeros(2, int)
+        while True:
+            with self._watch.phase("solve"):
+                last = self._solve(full, values, strategy._replace(goal=goal))
+            rough, direct = values[full.rows_of(LOWER)], last.solver == DIRECT
             with self._watch.phase("correction"):
-                self._solve(lower, rough, strategy._replace(goal=closely))
+                gauging = Goal(goal.tightest, np.inf, _GAUGING)
+                first = self._solve(lower, rough, strategy._replace(goal=gauging, direct_first=direct))
+            counts += last.iterations, first.iterations
+            if direct or last.residual <= max(_GAUGING * self._start, goal.tightest):
+                break
+            # The two orders agree about as well as the full one was solved.
+            goal = goal._replace(loosest=max(_GAUGING**2 * self._start, goal.tightest))
         found = [full.values_for_cells(values), lower.values_for_cells(rough)]
-        return found, last._replace(lower_iterations=first.iterations)
+        return found, Effort(last.solver, int(counts[0]), int(counts[1]), last.residual)
 
     def solve_roughly(self, strategy: Strategy) -> list[Array]:
         """The same for the full level alone, to a digit or two."""
@@ -137,9 +136,8 @@ class System:
             if not team.any(
                 values.any()
             ):  # a rigid motion or a uniform strain needs no more than this
-                full = self.levels[FULL]
-                start = self._coarse.solve_closely(full.right[full.rows_of(COARSE)])
-                values[two_level.coarse_rows] = start
+                rows = two_level.coarse_rows
+                values[rows] = self._coarse.solve_closely(level.right[rows])
             done, iterations, residual = solver.iterate(
                 two_level, level.right, values, strategy.goal, limit
             )
@@ -150,7 +148,7 @@ class System:
                 return Effort(ITERATIVE, iterations, 0, residual)
         if strategy.direct_fits:
             self._drop_coarse()
-            tight = strategy.goal._replace(loosest=0.0)
+            tight = Goal(strategy.goal.tightest, 0.0)
             solver = ConjugateGradients(team, level.matrix, self._watch)
             done, more, residual = solver.factor(
                 level.right, values, tight, strategy.max_iterations

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array, in_space, length, unit
+from hpdist.arrays import Array, in_space, unit
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.cutting.cell import Cell, child_key
 from hpdist.cells.cutting.frames import Frame, completed
 from hpdist.cells.cutting.soup import FLOOR
-from hpdist.cells.cutting.trapezoids import as_triangles, overlap, trapezoids
+from hpdist.cells.cutting.trapezoids import overlap, trapezoids
 from hpdist.cells.space import polynomials
+from hpdist.cells.space.outlines import Outline, boxed
 from hpdist.cells.space.quadrature import box_rule, simplex_rule
 from hpdist.parallel.polling import polled
 from hpdist.parallel.team import Team
 from hpdist.progress import Observer, Stopwatch
 
-# A face that fills less of its box than this is turned to its own principal axes.
-_ASKEW = 0.3
+# A face is slender if it is this many times as long as wide.
 _SLENDER = 4.1
 # Two cells that meet on more planes of an interface than this have one curved face.
 _MOST_FLAT = 2
@@ -71,7 +71,7 @@ class Face:
     number: int = 0  # among the owner's faces
     starts: tuple[int, ...] = ()  # where its unknowns begin, on each level
     area: float = 0.0
-    outline: "Outline | None" = None  # of a flat one
+    outline: Outline | None = None  # of a flat one
     name: tuple[int, ...] = ()  # the keys of its cells and its cut, and its degree
 
     def at(self, points: Array) -> Array:
@@ -86,30 +86,6 @@ class Face:
 
 # The faces that a cell is below, by their names; None where two caps only touch.
 _FACES: Slot[dict[tuple[int, ...], Face | None]] = Slot("faces")
-
-
-class Outline(NamedTuple):
-    """Where a flat face lies."""
-
-    plane: Frame
-    box: Frame  # of its polynomials, in the plane's coordinates
-    pieces: Array  # trapezoids
-
-    @property
-    def corners(self) -> Array:
-        """(N, 3) those of its trapezoids."""
-        return self.plane.place(self.pieces[:, [0, 2, 1, 3, 0, 4, 1, 5]].reshape(-1, 2))
-
-    def gaps(self, points: Array) -> Array:
-        """About how far each point is from it."""
-        flat = self.plane.local(points)
-        x, (start, end, *sides) = flat[:, :1], self.pieces[:, :6].T
-        gaps = np.maximum(start - x, x - end)
-        if flat.shape[1] == 2:
-            share = np.clip((x - start) / np.maximum(end - start, 1e-300), 0, 1)
-            low, high = (a + share * (b - a) for a, b in (sides[:2], sides[2:]))
-            gaps = np.maximum(gaps, np.maximum(low - flat[:, 1:], flat[:, 1:] - high))
-        return np.maximum(gaps.min(axis=1), 0) + length(points - self.plane.place(flat))
 
 
 class Link(NamedTuple):
@@ -172,14 +148,9 @@ def _face(lower: Cap, upper: Cap) -> Face | None:
     k = len(lower.normal) - 1
     if not len(pieces):
         return None
-    corners, sizes = _simplices(pieces, k)
-    box, area = Frame.around(corners.reshape(-1, k), np.eye(k)), float(sizes.sum())
-    if k == 2 and area < _ASKEW * box.volume:
-        box = _principal(corners, sizes)
-    if area <= 4 * reach * (2 * box.half.max()) ** (k - 1):
+    box, corners, sizes, area = boxed(pieces, k)
+    if area <= 4 * reach * (2 * box.half[0]) ** (k - 1):
         return None
-    if k == 2 and box.half[1] > box.half[0]:
-        box = Frame(box.center, box.axes[::-1], box.half[::-1])
     slender = k == 2 and bool(box.half[0] > _SLENDER * box.half[1])
     points, weights = _transform(degree, k)
     if area > (1 - 1e-13) * box.volume:
@@ -219,13 +190,16 @@ def _curved_face(pairs: list[tuple[Cap, Cap]]) -> Face | None:
     d = len(lower.normal)
     reach = min(lower.reach, upper.reach)
     shared = [
-        (below, *_simplices(overlap(below.pieces, above.pieces, reach), d - 1))
+        (below, *boxed(pieces, d - 1)[1:3])
         for below, above in pairs
+        if len(pieces := overlap(below.pieces, above.pieces, reach))
     ]
+    if not shared:
+        return None
     corners = np.concatenate([below.plane.place(own) for below, own, _ in shared])
     normals = np.concatenate([np.tile(below.normal, (len(own), 1)) for below, own, _ in shared])
     areas = np.concatenate([sizes for _, _, sizes in shared])
-    if not len(areas) or areas.sum() <= 4 * reach * np.ptp(
+    if areas.sum() <= 4 * reach * np.ptp(
         corners.reshape(-1, d), axis=0
     ).max() ** (d - 2):
         return None
@@ -260,15 +234,6 @@ def _independent(table: Array) -> tuple[Array, Array]:
         if rest @ rest > _INDEPENDENT**2 * (table[:, 0] @ table[:, 0]):
             found[kept.sum()], kept[index] = rest / np.sqrt(rest @ rest), True
     return kept, found[: kept.sum()].T
-
-
-def _simplices(pieces: Array, dimension: int) -> tuple[Array, Array]:
-    """The corners and the sizes of the segments or triangles that make up some trapezoids."""
-    spans = pieces[:, 1] - pieces[:, 0]
-    if dimension == 1:
-        return pieces[:, :2, None], spans
-    heights = pieces[:, [5, 4]] - pieces[:, [3, 2]]
-    return as_triangles(pieces), (spans[:, None] * heights).ravel() / 2
 
 
 def _principal(corners: Array, sizes: Array) -> Frame:

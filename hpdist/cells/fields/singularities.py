@@ -1,0 +1,88 @@
+"""The edges at which the stress has no bound, and the zones beside them where no peak is sought."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.answers import Singularity
+from hpdist.arrays import Array, length
+from hpdist.cells.cutting.nearness import beside_creases, distances_to_creases
+from hpdist.cells.space.layout import Layout
+from hpdist.survey.creases import CAUSES
+
+# An edge that may be singular is so if, beside it, the stress is uncertain by this share. That
+# share stays as the cells shrink, and falls quickly where the stress has a limit.
+_UNSETTLED = 0.025
+# The zone reaches this share of the local thickness from it. Nearer, the stress is mostly the
+# singularity's own. On a fillet or a hole it reaches one radius, but no less than the second share.
+_ZONE, _LEAST_ZONE = 0.4, 0.1
+# A probe within this share of the thickness lies on the edge.
+_ON_EDGE = 0.002
+# So many features are listed: the most stressed of each cause, and others down to this share of it.
+_MOST_LISTED, _LEAST_LISTED = 6, 0.25
+
+
+class _Line(NamedTuple):
+    """The most stressed place on one."""
+
+    stress: float
+    point: list[float]
+    crease: int
+
+
+class Singularities:
+    """Making it is collective."""
+
+    def __init__(
+        self, layout: Layout, points: list[Array], read: list[tuple[Array, Array]], least: float
+    ) -> None:
+        """`read` has each cell's stresses and errors at its `points`. None under `least` counts."""
+        self._body = body = layout.body
+        lines, found = body.singular_lines, dict[int, _Line]()
+        for cell, spots, (sizes, errors) in zip(layout.cells, points, read, strict=False):
+            rows = np.flatnonzero(lines[cell.creases] >= 0)
+            if len(rows) and errors.max() > max(_UNSETTLED * float(sizes.max()), least):
+                middles, creases = cell.crease_ends[rows].mean(axis=1), cell.creases[rows]
+                order = np.argsort(length(middles - spots[sizes.argmax()]), kind="stable")
+                for row in order[np.unique(lines[creases[order]], return_index=True)[1]]:
+                    own = _Line(float(sizes.max()), middles[row].tolist(), int(creases[row]))
+                    line = int(lines[own.crease])
+                    found[line] = max(found.get(line, own), own)
+        for theirs in layout.team.gather(found):
+            found |= {line: max(found.get(line, own), own) for line, own in theirs.items()}
+        self._lines = sorted(found.values(), reverse=True)
+        rows, _, thickness = body.singular_creases
+        singular = np.isin(lines[rows], list(found))
+        self._creases, self._thickness = rows[singular], thickness * singular
+
+    def away(self, points: Array, radii: Array) -> Array:
+        """Whether points lie outside the zones. `radii` are those of the fillets they are on."""
+        limits = _LEAST_ZONE * self._thickness, _ZONE * self._thickness
+        return ~beside_creases(self._body, points, *limits, radii)
+
+    def cause_at(self, point: Array) -> str | None:
+        """That of the edge which a point lies on, if any."""
+        creases, gaps = distances_to_creases(self._body, self._creases, point[None])
+        on = creases[gaps[0] < _ON_EDGE * self._body.thickness[creases]]
+        return CAUSES[self._body.creases.kinds[on[0]]] if len(on) else None
+
+    def listed(self) -> list[Singularity]:
+        """The features that matter, most stressed first. Edges whose zones meet are one feature."""
+        body, features = self._body, list[tuple[_Line, Singularity]]()
+        for line in self._lines:
+            cause = CAUSES[body.creases.kinds[line.crease]]
+            alike = [(first, own) for first, own in features if own["cause"] == cause]
+            near = next((own for first, own in alike if self._meet(first, line)), None)
+            if near is not None:
+                near["edges"] += 1
+            elif not alike or (
+                len(features) < _MOST_LISTED and line.stress > _LEAST_LISTED * alike[0][0].stress
+            ):
+                features.append((line, Singularity(point=line.point, cause=cause, edges=1)))
+        return [own for _, own in features]
+
+    def _meet(self, first: _Line, second: _Line) -> bool:
+        body = self._body
+        own = np.flatnonzero(body.singular_lines == body.singular_lines[first.crease])
+        gap = distances_to_creases(body, own, np.array([second.point]))[1].min()
+        return bool(gap < _ZONE * body.thickness[[first.crease, second.crease]].sum())
