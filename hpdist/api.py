@@ -62,7 +62,8 @@ def solve(
     journal = Journal(team, case, None if output is None else Path(output))
     journal.open(resume, force)
     observer = Keeping(observer, journal.warnings)
-    compile_kernels(team, observer, journal.choice.method)
+    with stop.abandonable():
+        compile_kernels(team, observer, journal.choice.method)
     observer.started(case.title, team.size, journal.plain_history())
     observer.chose(*journal.choice)
     for line in case.mendings():

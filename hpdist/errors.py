@@ -1,7 +1,8 @@
 """The errors that hpdist raises on purpose, each with its exit status."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class HpdistError(Exception):
@@ -47,3 +48,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"did you mean '{names[nearest[0]]}'?"
     listed = list(names.values())
     return f"known: {', '.join(listed[:24]) or 'none'}{', ...' if len(listed) > 24 else ''}"
+
+
+@contextlib.contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Put `prefix` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None

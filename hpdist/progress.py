@@ -73,11 +73,17 @@ class Keeping(Observer):
 class Stopwatch:
     """Seconds per phase. A phase inside another is not counted twice.
 
-    `check` is called collectively at safe points, and raises to end the run.
+    `check` is called collectively at safe points, and raises to end the run. Long work without any
+    is `abandonable`.
     """
 
-    def __init__(self, observer: Observer, check: Callable[[], None] = lambda: None) -> None:
-        self.observer, self.check = observer, check
+    def __init__(
+        self,
+        observer: Observer,
+        check: Callable[[], None] = lambda: None,
+        abandonable: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
+    ) -> None:
+        self.observer, self.check, self.abandonable = observer, check, abandonable
         self.seconds: dict[str, float] = defaultdict(float)
         self._open = [("", False)]
         self._begun = self._since = time.perf_counter()

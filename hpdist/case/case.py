@@ -14,6 +14,7 @@ from hpdist.arrays import Array, format_point, lattice, unit
 from hpdist.case.settings import Adapt, Discretization, Solver
 from hpdist.errors import InputError
 from hpdist.geometry.booleans import Solid
+from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Shape, coordinates
 from hpdist.physics.conditions import Boundary, Condition
 from hpdist.physics.data import Data, Scalar, Sites, Vector, vector
@@ -101,9 +102,12 @@ class Case:
             lines += [f"warning: shapes.{own.name}: {text}" for text in (*mended, *own.notes)]
         return lines
 
-    def fingerprints(self) -> dict[str, str]:
-        """A hash of each table that decides the answer, by which `--resume` knows the problem."""
-        problem, domain = self.problem, self.problem.domain
+    def fingerprints(self, domain: Domain | None = None) -> dict[str, str]:
+        """A hash of each table that decides the answer, by which `--resume` knows the problem.
+
+        The data are read within the box around a `domain`, by default the case's own.
+        """
+        problem, domain = self.problem, domain or self.problem.domain
         spots = (lattice(4, domain.dimension) + np.pi / 10) / 4
         points = domain.lower + spots * (domain.upper - domain.lower)
         probes = Sites(points, unit(spots - 0.5), np.ones(len(points)))

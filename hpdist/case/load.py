@@ -1,6 +1,8 @@
 """A TOML file to a `Case`."""
 
+import contextlib
 import dataclasses
+import math
 import os
 import re
 import tomllib
@@ -17,6 +19,7 @@ from hpdist.errors import InputError
 from hpdist.expressions.parser import NAME, RESERVED
 from hpdist.expressions.program import Expression
 from hpdist.geometry.shape import Shape
+from hpdist.geometry.step import SUFFIXES
 from hpdist.physics.conditions import Boundary, entry_key
 from hpdist.physics.elasticity import Elasticity
 from hpdist.physics.equation import Equation
@@ -50,6 +53,29 @@ def load_case(
 
     `overrides` holds `"adapt.tolerance=1e-6"` as for `--set`, or is `{"adapt.tolerance": 1e-6}`.
     """
+    path, content = _tables(case, overrides)
+    with prefixed(f"{case}: "):
+        try:
+            return _read(content, path, os.fspath(case))
+        except RecursionError:
+            raise InputError("its lists or shapes are nested too deeply") from None
+
+
+def step_files(case: str, overrides: Sequence[str]) -> list[tuple[Path, float | None]]:
+    """Those that a case seems to name, each with its `weld` in millimetres. It is not checked."""
+    (path, content), found = _tables(case, overrides), []
+    with contextlib.suppress(AttributeError, KeyError, TypeError, ZeroDivisionError):
+        for table in content["shapes"].values():
+            file, weld = path.parent / table.get("file", "").replace("\\", "/"), table.get("weld")
+            if table["type"] == "step" and file.suffix.lower() in SUFFIXES:
+                weld = weld and weld / table.get("scale", 1.0)
+                found += [(file, weld)] * (weld is None or 0 < weld < math.inf)
+    return found
+
+
+def _tables(
+    case: str | os.PathLike[str], overrides: Sequence[str] | Mapping[str, Any]
+) -> tuple[Path, dict[str, Any]]:
     path = find_case(os.fspath(case))
     text = decode(read_bytes(path, MAX_BYTES), path)
     with prefixed(f"{case}: "):
@@ -60,10 +86,7 @@ def load_case(
         pairs = overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides)
         for key, value in pairs:
             _override(content, key, value)
-        try:
-            return _read(content, path, os.fspath(case))
-        except RecursionError:
-            raise InputError("its lists or shapes are nested too deeply") from None
+    return path, content
 
 
 def _diagnose(text: str, error: Exception) -> str:

@@ -1,24 +1,15 @@
 """Reading one TOML table, so that every complaint names its key."""
 
-import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from hpdist.errors import InputError, suggestion
+from hpdist.errors import prefixed as prefixed
 from hpdist.expressions.parser import parse
 from hpdist.expressions.program import Expression
 from hpdist.physics.conditions import FREE
-
-
-@contextlib.contextmanager
-def prefixed(prefix: str) -> Iterator[None]:
-    """Put `prefix` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{prefix}{error}") from None
 
 
 class Table:

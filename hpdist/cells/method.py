@@ -22,6 +22,8 @@ from hpdist.cells.space.layout import FULL, Layout, balanced, cell_cost
 from hpdist.errors import LimitReached, Stalled
 from hpdist.geometry.box import Box
 from hpdist.geometry.extrusion import Cylinder
+from hpdist.geometry.facets import COARSEST_ANGLE, ROUGH_ANGLE
+from hpdist.geometry.step import Step
 from hpdist.linalg.symmetric import Goal
 from hpdist.method import Method, Preview, Verdict
 from hpdist.parallel.polling import polled
@@ -39,6 +41,8 @@ from hpdist.survey.loads import survey_data
 _HIGHEST_ORDER = {2: 10, 3: 6}
 # A first pass starts an order higher if it has at most so many cells, times the components.
 _FEW_CELLS = 200
+# From this tolerance on, a part from a STEP file begins with its rough facets.
+_ROUGH_TOLERANCE = 5e-3
 # Facets are made finer once they account for this share of the tolerance, to leave a third of it.
 _FACETING = 0.25
 # Their error is corrected from this share on.
@@ -69,11 +73,12 @@ class Cells(Method[Solution, CellsPass]):
         )
         usual = range(2, int(highest) + 1)
         self.orders = np.unique(self.settings.orders or usual)
+        wanted = self.settings.tolerance, self.settings.stress_tolerance, problem.dimension
+        angle = facet_angle(*wanted, not problem.selections)
+        if _may_be_rough(case):
+            angle = ROUGH_ANGLE
+        self.body = self._faceted(angle, facet_angle(*wanted))
         with team.agreeing():
-            wanted = self.settings.tolerance, self.settings.stress_tolerance, problem.dimension
-            self.body = Body(
-                problem, facet_angle(*wanted, not problem.selections), facet_angle(*wanted)
-            )
             self._freedoms, self._warnings = inspect_boundary(self.body.boundary)
             stresses = problem.components > 1 or self.settings.stress_tolerance is not None
             self._warnings += findings(self.body.boundary, stresses)
@@ -87,6 +92,12 @@ class Cells(Method[Solution, CellsPass]):
         self._finest = max(self.settings.min_spacing or 0.0, 20 * self.body.precision)
         self._layout: Layout | None = None
         self._resolved, self._correct = True, False
+
+    def _faceted(self, angle: float, borders: float) -> Body:
+        for primitive in self.case.problem.domain.primitives:
+            primitive.prepare(angle, self.team.once)
+        with self.team.agreeing():
+            return Body(self.case.problem, angle, borders)
 
     def _first_order(self, cells: int) -> int:
         """Below 4, the order that gauges the error is too stiff in bending. 5 spares a pass."""
@@ -142,7 +153,7 @@ class Cells(Method[Solution, CellsPass]):
     def _next(self, previous: Solution, history: list[CellsPass], watch: Stopwatch) -> Layout:
         """As much refinement as the limits leave room for, and never the same pass again."""
         team, facets, last = self.team, len(self.body.normals), history[-1]
-        with watch.phase("nodes"):
+        with watch.phase("nodes"), watch.abandonable():
             cells, rows = self._taken_over(previous, last)
         marks, refiner = (
             previous.table.rows["mark"][rows],
@@ -193,9 +204,8 @@ class Cells(Method[Solution, CellsPass]):
         previous.cells.clear()
         if self.team.any(len(cells)) and angle == self.body.boundary.angle:
             return cells, list(range(len(cells)))
-        with self.team.agreeing():
-            if angle != self.body.boundary.angle:
-                self.body = Body(self.case.problem, angle, self.body.boundary.borders)
+        if angle != self.body.boundary.angle:
+            self.body = self._faceted(angle, self.body.boundary.borders)
         d, entries = self.body.dimension, [previous.table.entry(i) for i in range(len(rows))]
         found = []
         for cell, row in replay(self.body, [e.path for e in entries], [e.order for e in entries]):
@@ -212,6 +222,7 @@ class Cells(Method[Solution, CellsPass]):
             angle *= np.sqrt(allowed / 3 / error) if error > allowed else 1.0
         elif last.corrected and error > max(allowed, last.estimated_error / 2):
             angle *= max((allowed / 3 / error) ** (1 / 3), 0.5)
+        angle = angle if angle >= ROUGH_ANGLE else min(angle, COARSEST_ANGLE)
         return float(min(angle, self.body.boundary.angle))
 
     def solve(
@@ -255,6 +266,12 @@ class Cells(Method[Solution, CellsPass]):
         settings = Adapt(tolerance=0.9, max_passes=0), Discretization(method="cells", order=2)
         plug = Material(inside=Cylinder([0.3, 0.5, -1], [0.3, 0.5, 2], 0.1), conductivity=2)
         return [Case(plate, Poisson(source="x"), boundary, *settings, material=[plug])]
+
+
+def _may_be_rough(case: Case) -> bool:
+    problem, settings = case.problem, case.adapt
+    loose = settings.tolerance >= _ROUGH_TOLERANCE and settings.stress_tolerance is None
+    return loose and isinstance(case.shape, Step) and not problem.selections
 
 
 def _iterations(history: list[CellsPass]) -> float:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hpdist.case.load import load_case
 from hpdist.cli.faces import check_page_name, draw
 from hpdist.cli.text import method_line, printable
 from hpdist.geometry.facets import COARSEST_ANGLE
@@ -15,6 +14,7 @@ from hpdist.parallel.team import Team
 from hpdist.progress import Observer, Stopwatch
 from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
+from hpdist.run.reading import load_together
 from hpdist.run.warmup import compile_kernels
 from hpdist.survey.boundary import FacetedBoundary, faceted
 from hpdist.survey.resultants import entry_in_words
@@ -33,7 +33,7 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     observer = Observer() if team.rank else _Notes()
     with team.agreeing():
         check_page_name(page)
-        case = load_case(name, overrides)
+    case = load_together(team, name, overrides)
     for line in case.mendings():
         observer.note(line)
     journal = Journal(team, case, None)

@@ -1,21 +1,26 @@
 """Running a command: the process's set-up, and turning errors into one message and a status."""
 
+import contextlib
 import gc
 import io
 import os
+import re
 import signal
 import sys
 import time
 import traceback
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from hpdist.errors import HpdistError
+from hpdist.errors import HpdistError, Interrupted
+from hpdist.geometry.cad import process
 from hpdist.parallel.launcher import THREAD_VARIABLES, launched, threads_chosen
 from hpdist.parallel.stopping import Stop
 
 _COLLECTIVE = ("run", "check", "doctor")
 _STACK = ("mpi4py", "petsc4py", "h5py")
+_PATIENCE, _PEEKED = 0.5, 2**20
 
 
 def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
@@ -29,15 +34,33 @@ def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool)
         # Once one rank has exited, srun ends the rest, and a signal would outrank their status.
         for number in (signal.SIGUSR1, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
-        with Stop().listening() as stop:
+        with Stop().listening(_leave) as stop:
             return _guarded(module, function, (*arguments, stop), debug)
     return _guarded(module, function, arguments, debug)
+
+
+def _leave(reason: str) -> None:
+    """End the process at once, from any thread."""
+    process.end_all()
+    time.sleep(_PATIENCE * (launched()[0] > 0))  # rank 0 speaks, if it has been told too
+    os.write(2, f"hpdist: interrupted: {reason}\n".encode())
+    os._exit(Interrupted.exit_status)
+
+
+def _names_step_file(case: str) -> bool:
+    """A guess, which only saves time."""
+    with contextlib.suppress(OSError, ValueError):
+        if os.path.isfile(case) and os.path.getsize(case) < _PEEKED:
+            return bool(re.search(rb"(?i)\.ste?p\b", Path(case).read_bytes().replace(b"\0", b"")))
+    return False
 
 
 def _guarded(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
     rank, size = launched()
     rendezvous = None
     try:
+        if function in ("run", "check") and rank == 0 and _names_step_file(arguments[0]):
+            process.start_ahead()
         gc.disable()  # imports make many objects and no garbage
         if size > 1 and function != "doctor":
             import_module("hpdist.parallel.mpi").refuse_mismatch()

@@ -6,11 +6,11 @@ import shlex
 from pathlib import Path
 
 from hpdist.api import solve
-from hpdist.case.load import load_case
 from hpdist.cli.display import Display
 from hpdist.errors import InputError
 from hpdist.parallel.stopping import Stop, slurm_seconds_left
 from hpdist.parallel.team import Team
+from hpdist.run.reading import load_together
 
 _EXIT_STATUS = {"stopped": 3, "interrupted": 75}
 
@@ -27,16 +27,16 @@ def run(
 ) -> int:
     """Returns the exit status."""
     team = Team.private()
-    with team.agreeing():
-        if petsc and not petsc[0].startswith("-"):
-            raise InputError(f"unexpected argument '{petsc[0]}'; PETSc options follow a lone --")
-        case = load_case(name, overrides)
+    if petsc and not petsc[0].startswith("-"):
+        raise InputError(f"unexpected argument '{petsc[0]}'; PETSc options follow a lone --")
+    stop.allow(team.on_first(slurm_seconds_left) if time_limit is None else seconds(time_limit))
+    with stop.abandonable():
+        case = load_together(team, name, overrides)
     if petsc:
         solver = case.solver.model_copy(
             update={"petsc": f"{case.solver.petsc} {shlex.join(petsc)}"}
         )
         case = dataclasses.replace(case, solver=solver)
-    stop.allow(team.on_first(slurm_seconds_left) if time_limit is None else seconds(time_limit))
     output = output or Path(Path(name).stem + ".h5")
     with Display(
         output, case.adapt.tolerance if case.adapt.strategy == "auto" else None

@@ -43,6 +43,7 @@ class Collocation(Method[Solution, NodesPass]):
 
     def __init__(self, team: Team, case: Case) -> None:
         self.team, self.case = team, case
+        case.problem.domain.sharpen(team.once)
         self.ladder = Ladder(case.solver.petsc, case.solver.preset, case.solver.max_iterations)
         if any(condition.totals for condition in case.problem.conditions):
             with team.agreeing():

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpdist.arrays import Array, dot, lattice, length, unit
 from hpdist.errors import InputError, suggestion
-from hpdist.geometry.shape import Foot, Primitive, Shape
+from hpdist.geometry.shape import Foot, Once, Primitive, Shape
 
 # A point outside by this share of the body's size is taken to be on its boundary.
 SLACK = 1e-3
@@ -28,6 +28,12 @@ class Domain:
         self.combined = not isinstance(shape, Primitive)
         self.from_files = any(primitive.from_a_file for primitive in self.primitives)
         self.first_parts = np.cumsum([0] + [len(p.parts) for p in self.primitives])
+
+    def sharpen(self, once: Once) -> None:
+        """See `Primitive.sharpen`."""
+        for primitive in self.primitives:
+            primitive.sharpen(once)
+        self.lower, self.upper = self.shape.bounds()
 
     def part_name(self, part: int) -> str:
         """`shape.part`, or the shape's name alone if it has one part."""

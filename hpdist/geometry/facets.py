@@ -12,6 +12,10 @@ from hpdist.arrays import Array, dot, length, unit
 SHARP_ANGLE = np.radians(20.0)
 # The facets of a curved face turn by at most this, however loose the tolerance.
 COARSEST_ANGLE = 0.1
+# But those of a STEP file's small faces may turn by this, which spares most of a real part's.
+ROUGH_ANGLE = 0.2
+# Such facets lie within about this share of the walls' mean thickness of the true surface.
+ROUGH_SAG = 0.02
 # A facet whose corners' normals differ by less than this is flat.
 _LEAST_BEND = 1e-6
 

@@ -1,7 +1,7 @@
 """What a shape is, and how shapes combine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,6 +12,9 @@ from hpdist.errors import InputError
 from hpdist.geometry.facets import Facets
 from hpdist.spatial.kdtree import build_tree
 from hpdist.spatial.neighbors import nearest
+
+# Runs something on one rank, and gives all of them its result.
+Once = Callable[[Callable[[], Any]], Any]
 
 
 class Foot(NamedTuple):
@@ -89,6 +92,14 @@ class Primitive(Shape):
     def facets(self, angle: float) -> Facets:
         """The boundary as flat pieces, with their corners on it, that turn by about `angle`."""
         raise NotImplementedError
+
+    def prepare(self, angle: float, once: Once) -> None:
+        """Do `once` whatever is dear in making those `facets`."""
+        return
+
+    def sharpen(self, once: Once) -> None:
+        """Tell the inside by finer facets, if they are rough, for a method that knows no better."""
+        return
 
     def true_facets(self, angle: float) -> Facets:
         """`facets`, with what is known of the true surface."""

@@ -8,23 +8,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hpdist.arrays import Array
-from hpdist.errors import InputError, suggestion
+from hpdist.arrays import Array, length
+from hpdist.errors import InputError, prefixed, suggestion
 from hpdist.geometry.cad.records import solid_in_words
-from hpdist.geometry.facets import Facets
+from hpdist.geometry.facets import COARSEST_ANGLE, ROUGH_ANGLE, ROUGH_SAG, Facets
 from hpdist.geometry.seams import around_seams
-from hpdist.geometry.shape import positive
+from hpdist.geometry.shape import Once, positive
 from hpdist.geometry.surface import Surface
 from hpdist.textfile import read_bytes
 
 if TYPE_CHECKING:
-    from hpdist.geometry.step_file import Model
+    from hpdist.geometry.step_file import Model, Reading
 
 MAX_BYTES = 2**28
 SUFFIXES = (".step", ".stp")
-# The facets that answer what is inside, and that a result file keeps, turn by this.
-_USUAL_ANGLE = 0.1
-# Finer ones turn by no less than this, and are no more than so many.
+# The first facets answer what is inside, and a result file keeps them. Finer ones than those that
+# other shapes begin with turn by no less than this, and are no more than so many.
 _FINEST_ANGLE, _MOST_FACETS = 0.004, 600_000
 
 
@@ -55,7 +54,7 @@ class Step(Surface):
         super().__init__(vertices, faces, groups, parts, name)
         self.solids, self.source = solids, source
         self.model: Model | None = None  # absent once the shape has come from a result file
-        self.scale, self._usual = 1.0, super().facets(_USUAL_ANGLE)
+        self.scale, self._angle, self._usual = 1.0, ROUGH_ANGLE, super().facets(ROUGH_ANGLE)
         self._usual_doubts: tuple[str, ...] = ()
 
     @classmethod
@@ -84,7 +83,7 @@ class Step(Surface):
             raise InputError(f"file: {error}") from None
         try:
             model = Model(content, path, weld and weld / scale)
-            facets = model.boundary(_USUAL_ANGLE, model.pieces_of(), scale)[0]
+            facets = model.boundary(ROUGH_ANGLE, model.pieces_of(), scale)[0]
         except InputError as error:
             raise InputError(f"file: {path}: {error}") from None
         parts = [f"face{number + 1}" for number in range(len(model.faces))]
@@ -95,8 +94,8 @@ class Step(Surface):
         source = f"{hashlib.sha256(content).hexdigest()} {scale!r}" + f" {weld!r}" * bool(weld)
         shape = cls(facets.vertices, facets.simplices, facets.parts, parts, solids, source, name)
         shape.model, shape.scale, shape._usual = model, scale, facets
-        shape._usual_doubts = tuple(model.mesh(_USUAL_ANGLE).doubts)
-        shape.notes = (*model.notes, *model.mesh(_USUAL_ANGLE).notes)
+        shape._usual_doubts = tuple(model.mesh(ROUGH_ANGLE).doubts)
+        shape.notes = (*model.notes, *model.mesh(ROUGH_ANGLE).notes)
         return shape
 
     def _divide(self) -> tuple[Array, tuple[str, ...]]:
@@ -117,19 +116,31 @@ class Step(Surface):
         return solids | {part: [index] for index, part in enumerate(self.parts)}
 
     def _limited(self, angle: float) -> float:
-        most = _USUAL_ANGLE * (len(self.faces) / _MOST_FACETS) ** 0.5
-        return min(max(angle, _FINEST_ANGLE, most), _USUAL_ANGLE)
+        if angle >= self._angle:
+            return self._angle
+        most = self._angle * (len(self.faces) / _MOST_FACETS) ** 0.5
+        return min(max(angle, _FINEST_ANGLE, most), COARSEST_ANGLE)
+
+    def prepare(self, angle: float, once: Once) -> None:
+        if self.model is not None and self._limited(angle) != self._angle:
+            with prefixed(f"shapes.{self.name}.file: "):
+                self.model.mesh(self._limited(angle), once)
+
+    def sharpen(self, once: Once) -> None:
+        if self.model is not None and self._angle != COARSEST_ANGLE:
+            self.prepare(COARSEST_ANGLE, once)
+            self._usual = facets = self.facets(COARSEST_ANGLE)
+            self._angle, self._usual_doubts = COARSEST_ANGLE, self.doubts
+            self._take(facets.vertices, facets.simplices, facets.parts)
 
     def _around(self, pieces: set[int], angle: float) -> tuple[Facets, Array]:
         assert self.model is not None
-        try:
+        with prefixed(f"shapes.{self.name}.file: "):
             self.doubts = tuple(self.model.mesh(self._limited(angle)).doubts)
-        except InputError as error:
-            raise InputError(f"shapes.{self.name}.file: {error}") from None
         return self.model.boundary(self._limited(angle), pieces, self.scale)
 
     def facets(self, angle: float) -> Facets:
-        if self.model is None or self._limited(angle) == _USUAL_ANGLE:
+        if self.model is None or self._limited(angle) == self._angle:
             self.doubts = self._usual_doubts
             return self._usual
         return self._around(self.model.pieces_of(), angle)[0]
@@ -155,6 +166,10 @@ class Step(Surface):
             curved = np.bincount(sheets, facets.bent)[sheets] > 0
             keys = np.where(curved, 2 * rows + 1, 2 * sheets)
             yield Side(facets, np.where(np.isin(rows, outer), -1, keys))
+
+    def on_true_surface(self, points: Array) -> Array:
+        sag = ROUGH_SAG * 2 * self._usual.volume / self._usual.areas.sum()
+        return super().on_true_surface(points) | (length(points - self._nearest(points)[0]) < sag)
 
     def whole_faces(self, parts: Array) -> Array:
         return around_seams(self._usual, parts)
@@ -185,3 +200,12 @@ class Step(Surface):
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"solids": self.solids, "source": self.source}
+
+
+def read_ahead(path: Path, weld: float | None) -> "Reading":
+    """All that `Step.from_file` will ask of Open CASCADE. `weld` is in millimetres."""
+    from hpdist.geometry.step_file import Model
+
+    model = Model(read_bytes(path, MAX_BYTES), path, weld)
+    model.mesh(ROUGH_ANGLE)
+    return model.reading

@@ -1,7 +1,9 @@
 """A STEP file's solids and their facets, as the process that reads it gives them."""
 
+import hashlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,27 +13,59 @@ from hpdist.geometry.cad.process import Process
 from hpdist.geometry.cad.records import Contents, FaceFacts, Mesh
 from hpdist.geometry.facets import Facets
 from hpdist.geometry.pairing import two_sided
+from hpdist.geometry.shape import Once
 from hpdist.textfile import decode
 
-__all__ = ["FaceFacts", "Model", "occ"]
+__all__ = ["FaceFacts", "Model", "Reading", "expect", "occ"]
+
+
+class Reading:
+    """What a reading process has said of one file. It can be sent to a rank that has none."""
+
+    def __init__(self, content: bytes, weld: float | None) -> None:
+        self.key = hashlib.sha256(content).digest(), weld
+        self.contents: Contents | None = None
+        self.meshed: tuple[float, Mesh] | None = None  # the last one made
+        self.process: Process | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"process": None}
+
+
+_expected: dict[tuple[bytes, float | None], Reading] = {}
+
+
+def expect(readings: list[Reading]) -> None:
+    """The next `Model` of each of these files goes on from there."""
+    _expected.update({reading.key: reading for reading in readings})
 
 
 class Model:
     """In millimetres. The solids are split where they meet, so that their facets agree there."""
 
     def __init__(self, content: bytes, path: Path, weld: float | None = None) -> None:
-        self._process = Process()
-        text = decode(content, path, lenient=True).lstrip()
-        contents: Contents = self._process.ask("read", text, weld)
+        self._file = content, path, weld
+        fresh = Reading(content, weld)
+        self.reading = _expected.pop(fresh.key, fresh)
+        if self.reading.contents is None:
+            self._process()
+        contents = self.reading.contents
+        assert contents is not None
         self.solid_names, self.solid_faces, self.members, self.faces, self.volume = contents[:5]
         self.notes = contents.notes
-        self._meshed: tuple[float, Mesh] | None = None
 
-    def mesh(self, angle: float) -> Mesh:
+    def _process(self) -> Process:
+        if self.reading.process is None:
+            (content, path, weld), process = self._file, Process()
+            text = decode(content, path, lenient=True).lstrip()
+            self.reading.contents, self.reading.process = process.ask("read", text, weld), process
+        return self.reading.process
+
+    def mesh(self, angle: float, once: Once = lambda make: make()) -> Mesh:
         """The last one made is kept."""
-        if self._meshed is None or self._meshed[0] != angle:
-            self._meshed = angle, self._process.ask("facet", angle)
-        return self._meshed[1]
+        if self.reading.meshed is None or self.reading.meshed[0] != angle:
+            self.reading.meshed = angle, once(lambda: self._process().ask("facet", angle))
+        return self.reading.meshed[1]
 
     def pieces_of(self, solids: Iterable[int] | None = None) -> set[int]:
         """Those that make up some solids, or all."""

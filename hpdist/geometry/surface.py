@@ -35,8 +35,12 @@ class Surface(Primitive):
         name: str | None = None,
     ) -> None:
         super().__init__(name)
+        self.group_names = tuple(parts)
+        self._take(vertices, faces, groups)
+
+    def _take(self, vertices: Array, faces: Array, groups: Array) -> None:
         self.vertices, self.faces = in_space(vertices), np.array(faces, np.int64, order="C")
-        self.groups, self.group_names = groups, tuple(parts)
+        self.groups = groups
         a, b, c = self.vertices[self.faces.T]
         doubled = np.cross(b - a, c - a)
         self._areas, self._normals = length(doubled) / 2, unit(doubled)

@@ -1,6 +1,7 @@
 """Importing PETSc, and its options database."""
 
 import contextlib
+import ctypes
 import glob
 import importlib
 import importlib.util
@@ -41,6 +42,14 @@ PETSc = _start()
 def has_package(name: str) -> bool:
     """Whether this PETSc was built with an external package, such as mumps or hypre."""
     return bool(PETSc.Sys.hasExternalPackage(name))
+
+
+def set_up(ksp: Any) -> None:
+    """`ksp.setUp()`, but other threads run meanwhile, as petsc4py does not let them."""
+    function = getattr(ctypes.CDLL(PETSc.__file__), "KSPSetUp", None)
+    if function is not None and (code := function(ctypes.c_void_p(ksp.handle))):
+        raise PETSc.Error(code)
+    ksp.setUp()  # where the library hides its functions
 
 
 def describe() -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.errors import Interrupted
 from hpdist.linalg.indices import refuse_overflow
-from hpdist.linalg.petsc import PETSc, ambient_options, has_package, using_options
+from hpdist.linalg.petsc import PETSc, ambient_options, has_package, set_up, using_options
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 
@@ -303,7 +303,8 @@ class ConjugateGradients:
             ksp.setTolerances(max_it=limit)
             ksp.setFromOptions()
             ksp.setConvergenceTest(judge)
-            ksp.setUp()
+            with self._watch.abandonable():
+                set_up(ksp)
             spare = source.duplicate()
             ksp.pc.apply(source, spare)
             scale = float(np.sqrt(abs(source.dot(spare))))

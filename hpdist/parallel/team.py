@@ -1,6 +1,7 @@
 """The ranks of one communicator, and the few ways in which they talk."""
 
 import contextlib
+import math
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -103,20 +104,29 @@ class Team:
             time.sleep(0.001)
         return bool(arrived)
 
-    def on_first(self, action: Callable[[], Any]) -> Any:
+    def once(self, action: Callable[[], Any]) -> Any:
+        """`on_first`, for a long action."""
+        return self.on_first(action, long=True)
+
+    def on_first(self, action: Callable[[], Any], long: bool = False) -> Any:
         """Run `action` on rank 0; all ranks get its result or its error."""
-        with self.agreeing():
+        with self.agreeing(long):
             result = action() if self.rank == 0 else None
         return self.broadcast(result)
 
     @contextlib.contextmanager
-    def agreeing(self) -> Iterator[None]:
-        """Around work without communication: an error of ours on any rank is raised on all."""
+    def agreeing(self, long: bool = False) -> Iterator[None]:
+        """Around work without communication: an error of ours on any rank is raised on all.
+
+        After `long` work a rank sleeps until the others are done, and so leaves its core free.
+        """
         error: HpdistError | None = None
         try:
             yield
         except HpdistError as raised:
             error = raised
+        if long:
+            self.all_arrive(math.inf)
         first = self.min(self.size if error is None else self.rank)
         if first < self.size:
             shared = self.comm.bcast(error, root=first)

@@ -10,6 +10,7 @@ from typing import Any
 
 from hpdist.case.case import Case
 from hpdist.errors import InputError
+from hpdist.geometry.domain import Domain
 from hpdist.linalg import petsc
 from hpdist.method import Pass, Solution, Verdict, method_class
 from hpdist.parallel import mpi
@@ -101,7 +102,10 @@ class Journal:
 
     def _resume(self, path: Path) -> None:
         solution, shape, summary = read_result(self._team, path)
-        changed = [k for k, v in self._fingerprints.items() if summary["fingerprints"][k] != v]
+        # Other facets of the same file may fill a slightly different box.
+        with self._team.agreeing(), self._case.naming_file():
+            prints = self._fingerprints, self._case.fingerprints(Domain(shape))
+        changed = [k for k, v in summary["fingerprints"].items() if all(p[k] != v for p in prints)]
         if "discretization" in changed and self._case.adapt.strategy != "none":
             changed.remove("discretization")  # it shapes the first pass alone, which is past
         if "domain" in changed and _same(shape.identity(), self._case.shape.identity()):

@@ -1,5 +1,6 @@
 """The passes: lay out, solve, estimate, save, judge."""
 
+from functools import partial
 from typing import Any
 
 from hpdist.case.case import Case
@@ -23,8 +24,9 @@ class Loop:
     ) -> None:
         self.team, self.case, self.journal = team, case, journal
         self.observer, self.stop = observer, stop
-        open_inputs(team, case.problem)
-        self.method = method_class(journal.choice.method)(team, case)
+        with stop.abandonable():
+            open_inputs(team, case.problem)
+            self.method = method_class(journal.choice.method)(team, case)
         journal.answer = self.method.answer
 
     def run(self) -> Verdict:
@@ -33,7 +35,8 @@ class Loop:
         verdict = self.method.judge(history) if history else None
         try:
             while verdict is None:
-                verdict = self._pass(Stopwatch(self.observer, lambda: self.stop.check(self.team)))
+                check = partial(self.stop.check, self.team)
+                verdict = self._pass(Stopwatch(self.observer, check, self.stop.abandonable))
         except (LimitReached, Interrupted, SolverError) as error:
             if not history:
                 raise

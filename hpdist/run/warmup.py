@@ -69,6 +69,11 @@ def compile_kernels(team: Team, observer: Observer, method: str | None = None) -
         _load(name, marker)
 
 
+def load_kernels(method: str) -> None:
+    """On this rank, if they have been compiled."""
+    _load(method, _marker(method))
+
+
 def _load(method: str, marker: Path) -> None:
     """Without the list, as when the cache has just been cleared, they do load on first use."""
     rare = _within(method_class(method).rare_modules)

@@ -7,6 +7,7 @@ least (1 leaves the size to the mesher). The machined block's STEP file follows.
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import ngsolve as ng
@@ -92,19 +93,29 @@ def deflection(part: Part, order: int, levels: int, along: int) -> tuple[float, 
     if levels:
         mesh.RefineHP(levels, factor=0.25)
     mesh.Curve(min(order, 3))
+
+    def work(v: Any) -> Any:
+        if part.weight:
+            return part.weight * v[2] * ng.dx
+        return ng.CF(part.traction) * v * ng.ds("loaded")
+
+    found = solved(mesh, order, part.young, part.poisson, work)
+    return found(mesh(*part.probe))[part.component], found.space.ndof
+
+
+def solved(mesh: Any, order: int, young: float, nu: float, work: Callable[[Any], Any]) -> Any:
+    """The displacement of a body that is clamped on its faces `held`."""
     space = ng.VectorH1(mesh, order=order, dirichlet="held")
-    (u, v), nu = space.TnT(), part.poisson
-    shear = part.young / (1 + nu)
+    (u, v), shear = space.TnT(), young / (1 + nu)
     energy = shear * ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
     energy += shear * nu / (1 - 2 * nu) * ng.div(u) * ng.div(v)
     form = ng.BilinearForm(energy.Compile() * ng.dx, condense=True, symmetric=True).Assemble()
-    work = part.weight * v[2] * ng.dx if part.weight else ng.CF(part.traction) * v * ng.ds("loaded")
-    load, found = ng.LinearForm(work).Assemble().vec, ng.GridFunction(space)
+    load, found = ng.LinearForm(work(v)).Assemble().vec, ng.GridFunction(space)
     load.data += form.harmonic_extension_trans * load
     found.vec.data = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky") * load
     found.vec.data += form.harmonic_extension * found.vec
     found.vec.data += form.inner_solve * load
-    return found(mesh(*part.probe))[part.component], space.ndof
+    return found
 
 
 if __name__ == "__main__":

@@ -11,10 +11,8 @@ import numpy as np
 
 from hpdist.arrays import Array, length
 from hpdist.cells.adapt.slivers import Correction, Slivers
-from hpdist.cells.cutting.body import Body
-from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.fields.earlier import Earlier
-from hpdist.cells.fields.samples import samples_of
+from hpdist.cells.fields.samples import reaches, samples_of
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.local import Load
 from hpdist.cells.solve.operator import Operator
@@ -25,9 +23,6 @@ from hpdist.survey.motions import motion_fields
 
 # Beside its supports, the whole body counts for this much in taking up a resultant.
 _THROUGH_BODY = 1e-6
-# A polynomial of order p holds for this times its cell's depth over p² beyond it. Further out, each
-# pass's correction would be wilder than the last.
-_REACH = 1.0
 
 
 def corrections(
@@ -46,7 +41,7 @@ def corrections(
         # A stiff spring would turn the least error of that solution into a large force.
         stiff = any(patch.compliance is not None for patch in element.patches)
         solution = None if stiff or not len(rows) else known(index)
-        if solution is None or not _reaches(body, cell, rows):
+        if solution is None or not reaches(body, cell, cell.solid.tags[rows]).all():
             nothing, count = np.zeros_like(element.load), sum(f.weights.shape[1] for f, _ in links)
             return Correction(nothing, np.zeros((count, element.components)), nothing, [], nothing)
         return _sealed(
@@ -54,13 +49,6 @@ def corrections(
         )
 
     return _balanced(layout, elements, polled(layout.team, watch, len(elements), one))
-
-
-def _reaches(body: Body, cell: Cell, rows: Array) -> bool:
-    """Whether its polynomials still mean something as far out as the true surface."""
-    facets = cell.solid.tags[rows]
-    depths = cell.frame.widths(body.normals[facets]) * cell.solid.volume / cell.frame.volume
-    return bool((body.waves[facets, 0] * cell.order**2 < _REACH * depths).all())
 
 
 def _motions(layout: Layout, element: Element, center: Array) -> Array:

@@ -12,8 +12,8 @@ from hpdist.arrays import Array, dot, length
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.cutting.cell import Cell
-from hpdist.cells.cutting.nearness import distances_to_creases as distances_to_creases
 from hpdist.cells.cutting.nearness import beside_creases, nearest_crease
+from hpdist.cells.cutting.nearness import distances_to_creases as distances_to_creases
 from hpdist.cells.fields.earlier import EARLIER
 from hpdist.cells.fields.samples import Samples, samples_of
 from hpdist.cells.solve.element import Element
@@ -247,7 +247,10 @@ _EDGES: Slot[_Edges] = Slot("edges")
 
 
 def _edges(body: Body, cell: Cell, samples: Samples) -> _Edges:
-    singular, thickness = cell.creases[body.creases.singular[cell.creases]], body.singular_creases[2]
+    singular, thickness = (
+        cell.creases[body.creases.singular[cell.creases]],
+        body.singular_creases[2],
+    )
     near = nearest_crease(body, singular, samples.points, cell.across) if len(singular) else None
     radii = _EXEMPT_SHARE * thickness * (cell.dimension == 3)  # a corner is cheap to refine toward
     radii[cell.across > _EXEMPT_WIDTH * radii] = 0.0

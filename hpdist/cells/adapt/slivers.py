@@ -22,6 +22,8 @@ from hpdist.cells.space.quadrature import simplex_rule
 from hpdist.physics.conditions import Prescription
 
 _SIMPLICES_AT_ONCE = 2**12
+# Slivers are integrated to this power of the facets' angle.
+_POWER = 4
 # The slivers of two facets whose normals have this cosine continue each other.
 _SMOOTH = 0.9
 # The two cells at a face must find the same integrals along it, whatever their own orders.
@@ -66,7 +68,8 @@ class Slivers:
     def _on_facets(self, index: int, rows: Array) -> tuple[Array, list[Patch], Array]:
         body, basis = self._body, self._element.basis
         frame, solid = self._cell.frame, self._cell.solid
-        local, shares, owners = simplex_rule(frame.local(solid.corners[rows]), basis.order + 2)
+        corners, accuracy = frame.local(solid.corners[rows]), body.boundary.angle**_POWER
+        local, shares, owners = simplex_rule(corners, basis.order + 2, accuracy)
         points, facets = frame.place(local), solid.tags[rows][owners]
         vectors = shares[:, None] * solid.area_vectors[rows][owners]
         feet, normals, _ = body.boundary.feet(points, facets)

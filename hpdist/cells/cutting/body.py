@@ -128,7 +128,9 @@ class Body:
     @cached_property
     def fillets(self) -> Array:
         """Per crease, whether it lies within a concave curve."""
-        return (self.creases.kinds == FILLET) & (self.boundary.hinges.turns[self.creases.hinges] > 0)
+        return (self.creases.kinds == FILLET) & (
+            self.boundary.hinges.turns[self.creases.hinges] > 0
+        )
 
     def creases_near(self, bounds: tuple[Array, Array], share: float) -> Array:
         """The singular creases that may come within a share of their thickness of a box."""

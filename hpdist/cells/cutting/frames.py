@@ -59,7 +59,9 @@ class Frame(NamedTuple):
 
     def _mapped(self, points: Array, inward: bool) -> Array:
         rows = _contiguous(points, float).reshape(-1, points.shape[-1])
-        found = _map(rows, _contiguous(self.center), _contiguous(self.axes), _contiguous(self.half), inward)
+        found = _map(
+            rows, _contiguous(self.center), _contiguous(self.axes), _contiguous(self.half), inward
+        )
         return found.reshape(*points.shape[:-1], found.shape[1])
 
     def widths(self, directions: Array) -> Array:

@@ -30,6 +30,6 @@ def extremes_of(layout: Layout, solution: Solution) -> Answers:
             more += [finer_points(layout.body, cell)] if len(cell.outer) else []
             points += more
             values += [
-                polynomials.values(frame.local(x), order) @ coefficients[:, :c] for x in more
+                polynomials.values_near(frame.local(x), order) @ coefficients[:, :c] for x in more
             ]
     return extremes(layout.team, np.vstack(points), np.vstack(values), solid=True)

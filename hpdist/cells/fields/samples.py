@@ -11,6 +11,7 @@ from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.soup import FLOOR
 from hpdist.cells.cutting.trapezoids import as_triangles, trapezoids
 from hpdist.cells.fields.skin import sliced
+from hpdist.cells.space.polynomials import REACH
 from hpdist.cells.space.quadrature import inside
 from hpdist.geometry.facets import area_vectors, centroids
 from hpdist.geometry.shape import Foot
@@ -20,6 +21,8 @@ _SLICES, _INNER = {2: 6, 3: 4}, 3
 _FINER = {2: 40, 3: 12}
 # The most places at which one cell's boundary conditions are checked.
 _MOST_CHECKS = 400
+# Samples do not depend on the order.
+_USUAL_ORDER = 4
 
 
 class Samples(NamedTuple):
@@ -32,7 +35,7 @@ class Samples(NamedTuple):
     checks: Array
     check_facets: Array
     check_areas: Array
-    check_feet: Foot  # the true surface there
+    check_feet: Foot  # the true surface there, if the cell `reaches` it
 
 
 _SAMPLES: Slot[Samples] = Slot("samples")
@@ -41,6 +44,15 @@ _SAMPLES: Slot[Samples] = Slot("samples")
 def samples_of(body: Body, cell: Cell) -> Samples:
     """Kept with the cell."""
     return _SAMPLES.of(cell, lambda: (_solid if cell.dimension == 3 else _flat)(body, cell))
+
+
+def reaches(body: Body, cell: Cell, facets: Array) -> Array:
+    """Whether its polynomials still mean something at the true surface beyond those facets.
+
+    A cell that is thinner knows only the facets. Anything read further out would be wild.
+    """
+    depths = cell.frame.widths(body.normals[facets]) * cell.solid.volume / cell.frame.volume
+    return body.waves[facets, 0] * _USUAL_ORDER**2 < REACH * depths
 
 
 def finer_points(body: Body, cell: Cell) -> Array:
@@ -70,7 +82,7 @@ def _solid(body: Body, cell: Cell) -> Samples:
     shown = _shown(body, points, np.arange(len(vertices)), facets)
     outer = body.boundary.interfaces[tags[originals]] < 0
     triangles, tags = triangles[outer], tags[originals[outer]]
-    return Samples(points, triangles, shown, *_checks(body, vertices[triangles], tags))
+    return Samples(points, triangles, shown, *_checks(body, cell, vertices[triangles], tags))
 
 
 def _flat(body: Body, cell: Cell) -> Samples:
@@ -85,7 +97,7 @@ def _flat(body: Body, cell: Cell) -> Samples:
     steps = int(np.ceil(2 * count / max(len(ends) / 8, 1)))
     shares = np.linspace(0, 1, steps + 1)[np.column_stack([np.arange(steps), np.arange(steps) + 1])]
     parts = ends[:, None, None, 0] + shares[..., None] * np.diff(ends, axis=1)[:, None]
-    checks = _checks(body, parts.reshape(-1, 2, 2), np.repeat(tags, steps))
+    checks = _checks(body, cell, parts.reshape(-1, 2, 2), np.repeat(tags, steps))
     curved = np.flatnonzero(body.facets.bent[tags])
     if not len(curved):
         return Samples(points, triangles, points, *checks)
@@ -106,7 +118,9 @@ def _shown(body: Body, points: Array, rows: Array, facets: Array) -> Array:
     return shown
 
 
-def _checks(body: Body, corners: Array, facets: Array) -> tuple[Array, Array, Array, Foot]:
+def _checks(
+    body: Body, cell: Cell, corners: Array, facets: Array
+) -> tuple[Array, Array, Array, Foot]:
     """The middles of simplices; of many, a regular selection that favours small ones."""
     areas = length(area_vectors(corners))
     rows = np.flatnonzero(areas > 1e-9 * areas.sum())
@@ -115,5 +129,7 @@ def _checks(body: Body, corners: Array, facets: Array) -> tuple[Array, Array, Ar
         chosen = np.diff(np.floor(np.cumsum(chances) + 0.4321), prepend=0.0) > 0
         areas[rows] /= np.minimum(chances, 1.0)
         rows = rows[chosen]
-    points = centroids(corners[rows])
-    return points, facets[rows], areas[rows], body.boundary.feet(points, facets[rows])
+    points, facets = centroids(corners[rows]), facets[rows]
+    foot, short = body.boundary.feet(points, facets), ~reaches(body, cell, facets)
+    foot.points[short], foot.normals[short] = points[short], body.facets.normals[facets[short]]
+    return points, facets, areas[rows], foot

@@ -71,7 +71,7 @@ class Solution(AnySolution):
             values = np.empty((len(own), len(self.names)))
             for index, rows in by_cell(np.arange(len(own)), cells):
                 frame, order, coefficients, _, _ = self.table.entry(index)
-                values[rows] = polynomials.values(frame.local(own[rows]), order) @ coefficients
+                values[rows] = polynomials.values_near(frame.local(own[rows]), order) @ coefficients
             return values
 
         values = self._ask(points, evaluated, len(self.names))
@@ -154,7 +154,10 @@ class Solution(AnySolution):
             earlier = stored[part]
             before = {name: before[name] + int(earlier[name].sum()) for name in counted}
         own = {k: slice(before[k], before[k] + int(rows[k].sum())) for k in ("points", "triangles")}
-        table, points = Table.read(file, domain.dimension, rows, before), file["points"][own["points"]]
+        table, points = (
+            Table.read(file, domain.dimension, rows, before),
+            file["points"][own["points"]],
+        )
         return cls(
             team,
             table,
@@ -176,7 +179,7 @@ def fields_at(table: Table, points: Array, names: list[str]) -> dict[str, Array]
         raise ValueError("its cells are not valid")
     for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
         frame, order, coefficients, _, _ = table.entry(index)
-        own = polynomials.values(frame.local(points[start:end]), order)
+        own = polynomials.values_near(frame.local(points[start:end]), order)
         values[:, start:end] = coefficients.T @ own.T
     return completed_fields(dict(zip(names, values, strict=True)))
 

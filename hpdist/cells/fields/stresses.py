@@ -81,8 +81,11 @@ class _Cells:
 
     def at(self, index: int, points: Array) -> tuple[Array, Array]:
         frame, order, coefficients, _, _ = self._solution.table.entry(index)
-        table = polynomials.values(frame.local(points), order).T
-        fields, changes = coefficients[:, -len(self._names) :].T @ table, self._changes[index].T @ table
+        table = polynomials.values_near(frame.local(points), order).T
+        fields, changes = (
+            coefficients[:, -len(self._names) :].T @ table,
+            self._changes[index].T @ table,
+        )
         sizes = intensity(dict(zip(self._names, fields, strict=True)))
         return sizes, _ERROR_SHARE * np.sqrt((changes * changes).sum(axis=0))
 
@@ -152,7 +155,10 @@ def examine(
         errors[top.cell], nearly[top.cell] = max(top.size + top.error - peak, 0.0), top.nearly
     # Smaller cells would only show more of the facets, so their part draws no refinement.
     peak_error = max(team.largest(errors), faceting)
-    causes = {n: own.singularities.cause_at(p) for n, p in zip(case.probes, case.probe_points, strict=True)}
+    causes = {
+        n: own.singularities.cause_at(p)
+        for n, p in zip(case.probes, case.probe_points, strict=True)
+    }
     scale = max(peak, own.noise)
     if case.adapt.stress_tolerance:
         finite = case.probe_points[[cause is None for cause in causes.values()]]

@@ -23,7 +23,9 @@ MARK = np.dtype(
 _SHAPE = [("center", float, 3), ("axes", float, (3, 3))]
 _SHAPE += [(name, float, 3) for name in ("half", "zeros", "units")]
 _KIND = [(name, np.int64) for name in ("key", "order", "material")]
-_COUNTS = [(name, np.int64) for name in ("coefficients", "paths", "outlines", "points", "triangles")]
+_COUNTS = [
+    (name, np.int64) for name in ("coefficients", "paths", "outlines", "points", "triangles")
+]
 CELL = np.dtype([*_SHAPE, *_KIND, ("mark", MARK), ("error", float), *_COUNTS])
 # A file's rows have only the share. The marks lie beside them, and are no part of the format.
 _STORED = np.dtype([*_SHAPE, *_KIND, ("indicator", float), ("error", float), *_COUNTS])

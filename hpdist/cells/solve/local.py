@@ -273,7 +273,9 @@ class Form:
         (q, r, _), ties, counts = self._sizes(level), self._ties(level), self._counts[level]
         firsts, traces = np.cumsum(counts) - counts, [ties.trace.T]
         strips = np.column_stack([np.arange(len(counts)), firsts, counts])
-        weights = np.column_stack([in_space(self._normals.T[ties.columns[firsts]]), ties.penalties[firsts]])
+        weights = np.column_stack(
+            [in_space(self._normals.T[ties.columns[firsts]]), ties.penalties[firsts]]
+        )
         for index in (i for i, (face, _) in enumerate(self._links) if face.bent is not None):
             weights[index, :3] = 0
             for axis, lifted in enumerate(ties.lifted[..., firsts[index] :][..., : counts[index]]):
@@ -306,7 +308,9 @@ class Form:
 
     def factor(self, level: int, shift: float = 0.0) -> Array:
         """The matrix on the cell's faces, of the stiffness less `shift` times the mass."""
-        return self._roots(level, self._inner(level), self._inverse(level, shift)).block(slice(None))
+        return self._roots(level, self._inner(level), self._inverse(level, shift)).block(
+            slice(None)
+        )
 
     def load(self, level: int) -> Load:
         """The case's own."""

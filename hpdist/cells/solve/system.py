@@ -102,7 +102,9 @@ class System:
             rough, direct = values[full.rows_of(LOWER)], last.solver == DIRECT
             with self._watch.phase("correction"):
                 gauging = Goal(goal.tightest, np.inf, _GAUGING)
-                first = self._solve(lower, rough, strategy._replace(goal=gauging, direct_first=direct))
+                first = self._solve(
+                    lower, rough, strategy._replace(goal=gauging, direct_first=direct)
+                )
             counts += last.iterations, first.iterations
             if direct or last.residual <= max(_GAUGING * self._start, goal.tightest):
                 break

@@ -98,7 +98,9 @@ class Link(NamedTuple):
 def caps(body: Body, cell: Cell, rank: int, index: int) -> list[tuple[int, Cap]]:
     """Each of a cell's caps, after the side of its cut that the cell is on."""
     found = _CAPS.of(cell, lambda: _find_caps(body, cell))
-    return [(side, Cap(cap.cut, rank, index, cell.order, *cap[4:-1], cell.key)) for side, cap in found]
+    return [
+        (side, Cap(cap.cut, rank, index, cell.order, *cap[4:-1], cell.key)) for side, cap in found
+    ]
 
 
 def _find_caps(body: Body, cell: Cell) -> list[tuple[int, Cap]]:
@@ -199,9 +201,7 @@ def _curved_face(pairs: list[tuple[Cap, Cap]]) -> Face | None:
     corners = np.concatenate([below.plane.place(own) for below, own, _ in shared])
     normals = np.concatenate([np.tile(below.normal, (len(own), 1)) for below, own, _ in shared])
     areas = np.concatenate([sizes for _, _, sizes in shared])
-    if areas.sum() <= 4 * reach * np.ptp(
-        corners.reshape(-1, d), axis=0
-    ).max() ** (d - 2):
+    if areas.sum() <= 4 * reach * np.ptp(corners.reshape(-1, d), axis=0).max() ** (d - 2):
         return None
     box = _principal(corners, areas)
     box = Frame(box.center, box.axes[::-1], np.maximum(box.half[::-1], 1e-3 * box.half.max()))

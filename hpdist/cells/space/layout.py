@@ -53,7 +53,9 @@ class Layout:
     totals: Array  # (levels,) over all ranks
 
     @classmethod
-    def of(cls, team: Team, body: Body, cells: list[Cell], watch: Stopwatch | None = None) -> "Layout":
+    def of(
+        cls, team: Team, body: Body, cells: list[Cell], watch: Stopwatch | None = None
+    ) -> "Layout":
         """Find and number the faces. Collective."""
         found = find_faces(team, body, cells, watch)
         faces = [face for face, _, _ in found]

@@ -34,7 +34,7 @@ def box_rule(count: int, dimension: int) -> tuple[Array, Array]:
 
 
 @functools.cache
-def _rules(degree: int) -> tuple[Array, Array]:
+def _rules(degree: int, accuracy: float) -> tuple[Array, Array]:
     """[power, n, (points, weights)] on (0, 1); and the longest simplex that n points suit."""
     most = min(degree // 2 + 1, _MOST_POINTS)
     table, longest = np.zeros((2, most + 1, 2, most)), np.zeros(most + 1)
@@ -42,7 +42,8 @@ def _rules(degree: int) -> tuple[Array, Array]:
         for power in (0, 1):
             points, weights = gauss(n, power)
             table[power, n, :, :n] = (points + 1) / 2, weights
-        longest[n] = 2 * (_ACCURACY * math.factorial(2 * n)) ** (0.5 / n) / max(degree, 1)
+        longest[n] = 2 * (accuracy * math.factorial(2 * n)) ** (0.5 / n) / max(degree, 1)
+    longest[1] *= accuracy <= _ACCURACY  # a rough rule still sees how its integrand bends
     longest[most] = np.inf
     return table, longest
 
@@ -76,12 +77,14 @@ def _spread(corners: Array, table: Array, longest: Array) -> tuple[Array, Array,
     return points, weights, owners
 
 
-def simplex_rule(corners: Array, degree: int) -> tuple[Array, Array, Array]:
+def simplex_rule(
+    corners: Array, degree: int, accuracy: float = _ACCURACY
+) -> tuple[Array, Array, Array]:
     """Points, weights and their simplices, for (N, 2 or 3, k) corners in local coordinates.
 
     Each simplex's weights sum to 1.
     """
-    return _spread(np.ascontiguousarray(corners), *_rules(degree))
+    return _spread(np.ascontiguousarray(corners), *_rules(degree, accuracy))
 
 
 @step

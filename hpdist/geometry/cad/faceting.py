@@ -13,7 +13,7 @@ from hpdist.geometry.cad.records import Mesh
 from hpdist.geometry.cad.refilling import refilled
 from hpdist.geometry.cad.triangles import Numbering, sheet_of
 from hpdist.geometry.curved import mean_heights
-from hpdist.geometry.facets import area_vectors, centroids
+from hpdist.geometry.facets import COARSEST_ANGLE, ROUGH_ANGLE, ROUGH_SAG, area_vectors, centroids
 
 # The shares of the angle to try, each with a way to triangulate. What trips one seldom trips all.
 _ATTEMPTS = ((1.0, "Watson"), (0.9, "Delabella"), (0.7, "Watson"), (0.45, "Watson"))
@@ -43,6 +43,8 @@ class Faceter:
         )
         self.volumes = [measure(piece, "Volume") for piece in joined.pieces]
         self._size = float(self.areas.sum()) ** 0.5
+        thickness = 2 * sum(own.amount for own in self.volumes) / self.areas.sum()
+        self._rough_sag = ROUGH_SAG * thickness / ROUGH_ANGLE
         self._pieces = [
             np.array(
                 [(joined.faces.add(face), sense(face)) for face in explore(piece, "face")], np.int64
@@ -72,7 +74,8 @@ class Faceter:
         wanted = occ.IMeshTools_Parameters()
         # Open CASCADE halves the angle on edges, but not within freeform faces.
         wanted.Angle, wanted.AngleInterior = 2 * angle, 2 * angle
-        wanted.Deflection = wanted.DeflectionInterior = self._size * angle**2 / 8
+        sag = self._size * angle**2 / 8 if angle <= COARSEST_ANGLE else self._rough_sag * angle
+        wanted.Deflection = wanted.DeflectionInterior = sag
         wanted.MinSize = _SHORTEST * self._size
         wanted.MeshAlgo = getattr(
             occ.IMeshTools_MeshAlgoType, f"IMeshTools_MeshAlgoType_{algorithm}"

@@ -8,11 +8,8 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError
+from hpdist.geometry.cad import MISSING
 
-MISSING = (
-    "reading STEP files needs Open CASCADE: run scripts/setup, or install hpdist with its extra, "
-    "as in pip install '.[step]'"
-)
 # The relative error asked of a measure that is taken closely.
 _CLOSELY = 1e-6
 

@@ -12,12 +12,20 @@ from importlib.util import find_spec
 from typing import Any
 
 from hpdist.errors import InputError
-from hpdist.geometry.cad.kernel import MISSING
+from hpdist.geometry.cad import MISSING
 from hpdist.threads import THREAD_VARIABLES
 
-_COMMAND = "from hpdist.geometry.cad.worker import serve; serve()"
+# A batch system signals every process of a job, and it is for the run to decide when to stop.
+_COMMAND = """
+import signal
+for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+    signal.signal(number, signal.SIG_IGN)
+from hpdist.geometry.cad.worker import serve
+serve()
+"""
 # A process that no file needs any more is kept for the next, since Open CASCADE is slow to load.
 _spare: list[Any] = []
+_children: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 class Process:
@@ -49,15 +57,32 @@ class Process:
         return answer
 
 
+def start_ahead() -> None:
+    """Have one loading Open CASCADE, if that is there, while this process does other things."""
+    if not _spare and find_spec("OCP") is not None:
+        _spare.append(_started())
+
+
+def end_all() -> None:
+    """Before an exit that skips the usual clearing up."""
+    for child in list(_children):
+        child.kill()
+
+
 def _started() -> Any:
     variables = dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    return subprocess.Popen(
+    child = subprocess.Popen(
         [sys.executable, "-P", "-c", _COMMAND],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         env=os.environ | variables,
     )
+    _children.add(child)
+    with contextlib.suppress(AttributeError, OSError):  # mpirun binds each rank to one core
+        if "OMPI_COMM_WORLD_SIZE" in os.environ:
+            os.sched_setaffinity(child.pid, os.sched_getaffinity(os.getppid()))
+    return child
 
 
 def _release(child: Any, owner: int) -> None:

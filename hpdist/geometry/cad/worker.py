@@ -1,8 +1,10 @@
 """The reading process. It takes pickled requests on its input, and answers each on its output."""
 
+import contextlib
+import gc
 import os
 import pickle
-import signal
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -62,12 +64,14 @@ class Reader:
 
 def serve() -> None:
     """Until the input ends. A request names one of `Reader`'s methods, and gives its arguments."""
-    # A batch system signals every process of a job, and it is for the run to decide when to stop.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
-        signal.signal(number, signal.SIG_IGN)
     # Open CASCADE prints its complaints to the process's own output.
     requests, answers, reader = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb"), Reader()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.disable()  # loading makes many objects and no garbage
+    with contextlib.suppress(ImportError):  # the first request says so
+        import_module("OCP")
+    gc.freeze()
+    gc.enable()
     while requests.peek(1):
         name, *arguments = pickle.load(requests)
         answer: Any
