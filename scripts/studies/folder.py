@@ -2,82 +2,25 @@
 
 Where the folder has `references.json` or `expected.json`, the table has the difference from them,
 and the study fails unless every expectation is met. docs/verification.md describes both files.
+
+The other studies hold those runs against tighter ones (`errors`), ones with a stress tolerance
+(`peaks`), an earlier `--release` (`release`) and NGSolve (`ngsolve`). They take the runs that they
+find in the `--keep` folder.
 """
 
 import argparse
 import json
 import re
-import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from studies.common import ENVIRONMENT, SCRATCH, checkout, launcher, table
-
-# A run gets this many seconds past its time limit to end by itself.
-_GRACE = 60
-
-
-class Outcome(NamedTuple):
-    """Of one `hpdist run`. A run that left no result has an empty summary."""
-
-    status: int
-    seconds: float
-    output: str
-    path: Path
-    summary: dict[str, Any]
-
-    @property
-    def word(self) -> str:
-        return self.summary.get("status") or {2: "refused"}.get(self.status, f"exit {self.status}")
-
-
-class Runner:
-    """Runs cases with one version of hpdist."""
-
-    def __init__(
-        self, ranks: int, limit: float, settings: list[str], release: str | None, results: Path
-    ) -> None:
-        self._ranks, self._limit, self._results = ranks, limit, results
-        self._settings = [f"--set={setting}" for setting in settings]
-        self._environment = ENVIRONMENT | (
-            {"PYTHONPATH": str(checkout(release))} if release else {}
-        )
-        results.mkdir(parents=True, exist_ok=True)
-
-    def hpdist(self, *words: Any, ranks: int = 1) -> tuple[int, str, str]:
-        """The exit status and both outputs."""
-        line = [*launcher(ranks), sys.executable, "-P", "-m", "hpdist", *map(str, words)]
-        pipes: Any = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        with subprocess.Popen(line, env=self._environment, **pipes) as process:
-            try:
-                shown = process.communicate(timeout=self._limit + _GRACE)
-            except subprocess.TimeoutExpired:
-                process.terminate()
-                shown = process.communicate()
-        return process.returncode, *shown
-
-    def run(self, case: Path) -> Outcome:
-        path = self._results / f"{case.stem}.h5"
-        path.unlink(missing_ok=True)
-        words = ["run", case, "-o", path, "--time-limit", self._limit, *self._settings]
-        start = time.perf_counter()
-        status, out, err = self.hpdist(*words, ranks=self._ranks)
-        seconds = time.perf_counter() - start
-        summary = json.loads(self.hpdist("info", path, "--json")[1]) if path.exists() else {}
-        path.with_suffix(".log").write_text(out + err)
-        path.with_suffix(".json").write_text(json.dumps(summary | {"seconds": seconds}))
-        return Outcome(status, seconds, out + err, path, summary)
-
-    def sample(self, outcome: Outcome, point: list[float], column: str) -> float:
-        place = ",".join(map(str, point))
-        shown = self.hpdist("sample", outcome.path, "--line", f" {place}", f" {place}", 1)[1]
-        names, values = (line.split(",") for line in shown.splitlines())
-        return float(values[names.index(column)])
+from studies import rivals, trust
+from studies.common import SCRATCH, table
+from studies.runner import Outcome, Runner
 
 
 def from_references(outcome: Outcome, known: dict[str, Any]) -> Iterator[str]:
@@ -150,7 +93,7 @@ def _figures(outcome: Outcome) -> list[str]:
     ]
 
 
-def study(folder: Path, names: list[str], runner: Runner) -> bool:
+def study(folder: Path, cases: list[Path], runner: Runner) -> bool:
     """Print the table; returns whether all expectations are met."""
     references, expected = (
         json.loads(path.read_text("utf-8")) if path.exists() else {}
@@ -168,7 +111,6 @@ def study(folder: Path, names: list[str], runner: Runner) -> bool:
         seconds = f"{outcome.seconds:.1f}"
         return [case.stem, outcome.word, seconds, *_figures(outcome), ", ".join(notes)]
 
-    cases = [case for case in sorted(folder.glob("*.toml")) if case.stem in names or not names]
     header = ["case", "outcome", "s", "GB", "passes", "unknowns", "estimate", "peak", "MB"]
     table(f"{len(cases)} cases of {folder}", [*header, "difference"], map(row, cases))
     if failed:
@@ -178,7 +120,7 @@ def study(folder: Path, names: list[str], runner: Runner) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/study", description=__doc__)
-    parser.add_argument("study", choices=["folder"])
+    parser.add_argument("study", choices=["folder", "errors", "peaks", "release", "ngsolve"])
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("names", nargs="*", help="some of its cases")
     parser.add_argument("-n", "--ranks", type=int, default=2)
@@ -192,9 +134,25 @@ def main() -> None:
     for name in given.names:
         if not (given.folder / f"{name}.toml").exists():
             parser.error(f"{given.folder}: has no case {name}.toml")
-    runner = Runner(given.ranks, given.time_limit, given.set, given.release, given.keep)
-    runner.hpdist("check", "lug")  # compiles the kernels
-    sys.exit(not study(given.folder, given.names, runner))
+    if given.study == "release" and not given.release:
+        parser.error("release: needs --release")
+    cases = [given.folder / f"{name}.toml" for name in given.names]
+    cases = cases or sorted(given.folder.glob("*.toml"))
+
+    def runner(release: str | None, results: Path) -> Runner:
+        made = Runner(given.ranks, given.time_limit, given.set, release, results)
+        made.hpdist("check", "lug")  # compiles the kernels
+        return made
+
+    if given.study == "folder":
+        sys.exit(not study(given.folder, cases, runner(given.release, given.keep)))
+    present = runner(None, given.keep)
+    if given.study == "release":
+        rivals.releases(cases, present, runner(given.release, given.keep / given.release))
+    elif given.study == "ngsolve":
+        rivals.ngsolve(cases, present, given.time_limit)
+    else:
+        getattr(trust, given.study)(cases, present)
 
 
 if __name__ == "__main__":

@@ -30,9 +30,14 @@ _SMOOTH_FACTORS = (0.4, 0.6)
 _SINGULAR_FACTOR, _SINGULAR_ENERGY = {2: 0.8, 3: 0.45}, 0.23
 # Distances from the edge in the cell's widths, and the share of that multiple that holds there.
 _FALLING_OFF = ((0.0, 0.1, 0.35), (1.0, 0.55, 0.22))
-# In the energy of the error, the weights of that difference and of the unmet conditions. Their sum
-# so weighted was 1 to 3 times the true relative error of the deflection, on the verification parts.
-_DIFFERENCE_WEIGHT, _RESIDUAL_WEIGHT = 0.5, 0.75
+# In the energy of the error, the weights of that difference, of the jumps and of the unmet boundary
+# conditions. Their sum was 1 to 3 times the true relative error, on the verification parts.
+_WEIGHTS = (0.5, 0.75, 0.75)
+# Real parts in 3D have shown more. The lower order errs far more than the full one in a smooth cell.
+# At a singular edge it does not, but there the jumps soften what the polynomials stiffen.
+_SMOOTH_SOLID, _SINGULAR_SOLID = (0.25, 0.75, 0.85), (1.0, -0.5, 1.0)
+# They make up for no more than this share of the difference.
+_MOST_CANCELLED = 0.65
 # Prescribed values and jumps are read in places or on average; their peaks are this much higher.
 _MISS_FACTOR, _JUMP_FACTOR = 1.3, 2.0
 # The share of the local thickness within which the error beside a singular edge may be left out.
@@ -92,8 +97,12 @@ def read_cell(
     energy = float(np.vdot(flux, full.gradient)) + _other_energy(element, full.values)
     unmet = _unmet(body, element, samples, (full, lower), flux)
     jumps = float(full.penalties @ dot(full.jumps, full.jumps))
-    defect = _DIFFERENCE_WEIGHT * (float(np.vdot(missed, missed)) + _other_energy(element, step))
-    defect += _RESIDUAL_WEIGHT * (jumps + unmet.energy) + element.coefficient_misfit * energy
+    difference = float(np.vdot(missed, missed)) + _other_energy(element, step)
+    solid, weights = d == 3 and element.components > 1, _WEIGHTS
+    if solid:
+        weights = _SMOOTH_SOLID if near is None else _SINGULAR_SOLID
+    defect = weights[0] * difference + max(weights[1] * jumps, -_MOST_CANCELLED * difference)
+    defect += weights[2] * unmet.energy + element.coefficient_misfit * energy
     decay = _decay(_strains(element, full.gradient), basis.order - 1, d)
 
     table = basis.at(samples.points)
@@ -103,7 +112,12 @@ def read_cell(
         slow = basis.order * _SINGULAR_FACTOR[d] * np.interp(near, *_FALLING_OFF)
         factors = np.maximum(factors, slow)
         defect *= max(_SINGULAR_ENERGY * basis.order, 1.0)
-    errors, own, carried = (factors * length(part) for part in (carried + own, own, carried))
+    # What a solid's cell is carried by comes from elsewhere, whatever edge it has itself.
+    own, carried = (
+        factors[:, None] * own,
+        np.minimum(factors, 1 if solid else np.inf)[:, None] * carried,
+    )
+    errors, own, carried = map(length, (carried + own, own, carried))
     if exempt.any():  # a probe is never left out
         exempt = exempt.copy()
         for probe in probes[(np.abs(cell.frame.local(probes)) < 1.01).all(axis=1)]:

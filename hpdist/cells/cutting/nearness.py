@@ -86,7 +86,7 @@ def _tightest(points: Array, lines: Array, radii: Array) -> Array:
 
 
 def fillets_at(body: Body, cell: Cell, points: Array) -> Array:
-    """About the least radius of a fillet or hole of the cell within half of it; ∞ at other points."""
+    """About the radius of the cell's tightest fillet within half a radius of each; else ∞."""
     rows = cell.creases[body.fillets[cell.creases]]
     radii = np.maximum(body.creases.radii[rows], fillet_radius(body, cell))
     ends = in_space(body.crease_ends[rows].reshape(-1, cell.dimension))
