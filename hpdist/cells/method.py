@@ -46,7 +46,7 @@ _ROUGH_TOLERANCE = 5e-3
 # Facets are made finer once they account for this share of the tolerance, to leave a third of it.
 _FACETING = 0.25
 # Their error is corrected from this share on.
-_CORRECTED = 0.1
+_CORRECTED = 0.2
 # Each pass asks at least this gain of the cell that errs most.
 _LEAST_STEP = 2.0
 # The linear solver's relative residual is at most this share of the tolerance, and at most this.
@@ -265,7 +265,10 @@ class Cells(Method[Solution, CellsPass]):
         boundary = [Boundary(on="box.ymin", where="x < 1", value=0)]
         settings = Adapt(tolerance=0.9, max_passes=0), Discretization(method="cells", order=2)
         plug = Material(inside=Cylinder([0.3, 0.5, -1], [0.3, 0.5, 2], 0.1), conductivity=2)
-        return [Case(plate, Poisson(source="x"), boundary, *settings, material=[plug])]
+        probes = {"edge": [2, 0.5, 0.5]}
+        return [
+            Case(plate, Poisson(source="x"), boundary, *settings, probes=probes, material=[plug])
+        ]
 
 
 def _may_be_rough(case: Case) -> bool:

@@ -30,7 +30,7 @@ def as_solution(
             _coefficients(body, cell, elements[index], solutions[index], names)
         )
         lists["paths"].append(cell.path)
-        lists["outlines"].append(_outline(cell))
+        lists["outlines"].append(_outline(body, cell))
         points.append(samples.shown)
         triangles.append(samples.triangles.astype(np.int32))
         row["center"][:d], row["axes"][:d, :d], row["half"][:d] = cell.frame
@@ -90,9 +90,9 @@ def _coefficients(
     return np.hstack([values, derived])
 
 
-def _outline(cell: Cell) -> Array:
-    """Empty where the cell's planes and its box say enough."""
-    shared = cell.path["count"][0] > 1 or (cell.path["count"][1:] > 2).any()
-    corners = cell.solid.corners[: None if shared and len(cell.outer) else 0]
+def _outline(body: Body, cell: Cell) -> Array:
+    """Empty where the cell's planes, its box and its skin say enough."""
+    unseen = (body.boundary.interfaces[cell.solid.tags[cell.outer]] >= 0) | (cell.dimension == 2)
+    corners = cell.solid.corners[: None if unseen.any() else 0]
     own = (cell.solid.tags[: len(corners)] >= 0).repeat(cell.dimension)
     return np.concatenate([corners, own.reshape(-1, cell.dimension, 1)], axis=2)

@@ -1,6 +1,7 @@
 """One pass on given cells: integrate, eliminate, solve, estimate and measure."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -35,6 +36,9 @@ Item = TypeVar("Item")
 _AT_FAULT = 2.0
 # A true error may be this many times its estimate.
 _PROMISED = 2.0
+# The facets' error is gauged on the first pass with an estimate below this. Later ones may have
+# so many times as much.
+_GAUGEABLE, _COARSE_GAUGE = 0.15, 1.5
 
 
 def each_cell(layout: Layout, watch: Stopwatch, work: Callable[[int], Item]) -> list[Item]:
@@ -89,12 +93,14 @@ def solve_pass(setting: Setting, layout: Layout, watch: Stopwatch) -> tuple[Solu
                 solution = as_solution(layout, elements, full, estimate)
             solution.answers.update(answers | extremes_of(layout, solution))
             _enter_stresses(record, case, layout, watch, elements, solution, readings)
-            last = record.shortfall(case.adapt) <= 1
-            if body.facets.bent.any() and (last or (setting.correct and not agrees)):
-                datum = body.problem.datum
-                due = corrections(layout, watch, plain, lambda i: Earlier.of(solution, i, datum))
-                error = left_by_facets(layout, operator, due, used) / estimate.scale
-                _enter_faceting(record, solution, error)
+            if body.facets.bent.any():
+
+                def gauge() -> float:
+                    known = partial(Earlier.of, solution, datum=body.problem.datum)
+                    due = corrections(layout, watch, plain, known)
+                    return left_by_facets(layout, operator, due, used) / estimate.scale
+
+                _enter_faceting(record, solution, _by_facets(record, setting, agrees, gauge))
             _measure(record, case, solution, readings)
     return solution, record
 
@@ -130,6 +136,25 @@ def _enter_stresses(
         record.stress_error = stresses.error + record.faceting_error
     elif case.problem.components > 1:
         solution.table.rows["mark"]["stress"], record.peak_error = stresses.errors, stresses.error
+
+
+def _by_facets(
+    record: CellsPass, setting: Setting, agrees: bool, gauge: Callable[[], float]
+) -> float:
+    """Their error, which is dear to gauge. Uncorrected, it hardly depends on the cells."""
+    settings = setting.case.adapt
+    last = record.shortfall(settings) <= 1
+    if setting.correct:
+        return gauge() if last or not agrees else 0.0
+    record.gauged = setting.last and setting.last.gauged
+    if record.gauged is not None:
+        bound = _COARSE_GAUGE * record.gauged
+        more = max(bound - record.faceting_error, 0.0)
+        if not last or record.estimated_error + more <= settings.tolerance:
+            return bound
+    if last or record.estimated_error < _GAUGEABLE:
+        record.gauged = gauge()
+    return record.gauged or 0.0
 
 
 def _enter_faceting(record: CellsPass, solution: Solution, error: float) -> None:

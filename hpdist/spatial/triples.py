@@ -34,3 +34,12 @@ def cross(a: Triple, b: Triple) -> Triple:
 def dot3(a: Triple, b: Triple) -> float:
     """a · b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@step
+def square_gap(point: Triple, start: Triple, end: Triple) -> float:
+    """The square of the distance to a segment."""
+    offset, span = less(point, start), less(end, start)
+    share = min(max(dot3(offset, span) / max(dot3(span, span), 1e-300), 0.0), 1.0)
+    gap = less(offset, scaled(span, share))
+    return dot3(gap, gap)

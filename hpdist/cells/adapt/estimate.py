@@ -61,7 +61,7 @@ class Reading(NamedTuple):
 
     energy: float  # twice that of the solution
     defect: float  # twice that of its error
-    faceting: float  # what the facets may change of `energy`
+    faceting: float  # what the facets' waves may change of `energy`
     values: Array  # at its sample points
     errors: Array
     exempt: Array  # whether each may be left out
@@ -74,6 +74,7 @@ class Reading(NamedTuple):
     swings: Array  # (d, d) the same of the error that arises in the cell
     moved: float = 0.0  # the largest difference from the last pass's values
     facets_left: float = 1.0  # the share of the facets' error that their correction leaves
+    displaced: float = 0.0  # the energy, with its sign, of the volume by which they miss the body
 
 
 def _strains(element: Element, gradient: Array) -> Array:
@@ -144,12 +145,14 @@ def read_cell(
             left = float(np.abs(now - derived).max() / max(np.abs(now).max(), 1e-300))
             left = min(left + _PATCH_ERROR * body.boundary.angle**2, 1.0)
 
+    missing, idle = _misplaced(body, cell, left)
+    density = max(unmet.density, energy / basis.volume)
     bends = (basis.gradient[:, :r, :r] @ missed).reshape(d, -1)
     swings = (basis.gradient[:, :, d + 1 :] @ step[d + 1 :]).reshape(d, -1)
     return Reading(
         energy=energy + _FREE_SHARE * element.swelling_energy,
         defect=defect,
-        faceting=_misplaced(body, cell, left) * max(unmet.density, energy / basis.volume),
+        faceting=idle * density,
         values=values,
         errors=np.maximum(errors, floor) * np.where(exempt, _AT_EDGES, 1.0),
         exempt=exempt,
@@ -162,6 +165,7 @@ def read_cell(
         swings=swings @ swings.T,
         moved=moved,
         facets_left=left,
+        displaced=missing * density,
     )
 
 
@@ -240,13 +244,13 @@ def _unmet(
     return _Unmet(energy, misses, float(weights @ densities / weights.sum()), facet_errors)
 
 
-def _misplaced(body: Body, cell: Cell, left: float) -> float:
-    """The volume by which its facets miss the true body, or that their waves put out of action."""
+def _misplaced(body: Body, cell: Cell, left: float) -> tuple[float, float]:
+    """The volume by which its facets miss the true body, and what their waves put out of action."""
     facets, areas = cell.solid.tags[cell.outer], length(cell.solid.area_vectors[cell.outer])
     areas = areas * np.where(body.boundary.interfaces[facets] < 0, left, 1.0)
     heights, lengths = body.waves[facets].T
     idle = _WAVE_IDLE * heights**2 / np.maximum(lengths, 1e-300)
-    return abs(float(areas @ body.boundary.sags[facets])) + float(areas @ idle)
+    return float(areas @ body.boundary.sags[facets]), float(areas @ idle)
 
 
 class _Edges(NamedTuple):

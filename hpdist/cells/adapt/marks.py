@@ -65,17 +65,28 @@ def combine(
     carried = team.max(max((reading.carried for reading in readings), default=0.0)) / scale
     shares: Array = marks["share"]
     shares *= max(carried / max(travelling, 1e-300), 1.0)
-    shaping = weight * team.sum(float(sum(reading.faceting for reading in readings)))
-    ripples = [max(reading.facet_error / scale, shaping) for reading in readings]
-    faceting = team.max(max(ripples, default=0.0))
+    shaping = weight * _of_the_shape(layout, readings)
+    faceting = max(shaping, team.largest(np.array([own.facet_error for own in readings])) / scale)
     errors = [
-        np.maximum(reading.errors, travelling * np.minimum(length(own), scale)) / scale + ripple
-        for reading, own, ripple in zip(readings, values, ripples, strict=True)
+        np.maximum(own.errors + own.facet_error, travelling * np.minimum(length(there), scale))
+        / scale
+        + shaping
+        for own, there in zip(readings, values, strict=True)
     ]
     kept = [own[~reading.exempt] for own, reading in zip(errors, readings, strict=True)]
     total, at_edges = (team.largest(np.concatenate([np.zeros(1), *e])) for e in (kept, errors))
     change = team.max(max((reading.moved for reading in readings), default=0.0)) / scale
     return Estimate(total, at_edges, faceting, errors, marks, scale, change)
+
+
+def _of_the_shape(layout: Layout, readings: list[Reading]) -> float:
+    """What the facets change of the energy.
+
+    Levelled ones miss the body to both sides by turns, and only `left_by_facets` can sum that.
+    """
+    counted = not layout.body.boundary.level
+    own = sum(reading.faceting + counted * abs(reading.displaced) for reading in readings)
+    return float(layout.team.sum(float(own)))
 
 
 def rigid_motion(

@@ -22,6 +22,7 @@ class CellsPass(Pass):
     raw_estimate: float | None = None
     change: float | None = None
     doubt: str | None = None
+    gauged: float | None = None
     corrected: bool | None = None
     contrast: float | None = None
     softened_share: float | None = None

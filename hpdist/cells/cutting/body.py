@@ -119,6 +119,19 @@ class Body:
         return found
 
     @cached_property
+    def usual_thickness(self) -> Array:
+        """The same, but no less than on most of its line: at the tip of a wedge there is none."""
+        lines, found = self.singular_lines, self.thickness.copy()
+        rows = np.flatnonzero(lines >= 0)
+        rows = rows[np.lexsort([found[rows], lines[rows]])]
+        lengths = np.cumsum(self.boundary.hinges.lengths[self.creases.hinges[rows]])
+        ends = lengths[np.diff(lines[rows], append=-1) != 0]
+        middles = rows[np.searchsorted(lengths, (ends + np.append(0.0, ends[:-1])) / 2)]
+        medians = found[middles][np.unique(lines[rows], return_inverse=True)[1]]
+        found[rows] = np.maximum(found[rows], medians)
+        return found
+
+    @cached_property
     def singular_creases(self) -> tuple[Array, Array, Array]:
         """Their rows, their (K, 2, 3) ends and their `thickness`."""
         rows = np.flatnonzero(self.creases.singular)

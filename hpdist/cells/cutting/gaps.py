@@ -13,6 +13,8 @@ from hpdist.geometry.facets import centroids
 _FACING = -0.7
 # Facets are sorted into directions by rounding this multiple of their normals.
 _DIRECTIONS = 2
+# A cell must reach this many times the height of a facet's wave from its middle to see a gap there.
+_WAVES = 4.0
 
 
 class Gap(NamedTuple):
@@ -53,6 +55,8 @@ def find_gap(body: Body, cell: Cell) -> Gap | None:
     )
     rows = rows[np.lexsort([depths[rows], directions[rows]])]
     rows = rows[np.diff(directions[rows], prepend=np.inf) != 0]
+    # Nor do facets tell of a gap on the scale of their own waves, as at the tip of a thin wedge.
+    rows = rows[_WAVES * body.waves[facets[rows], 0] < cell.frame.half.max()]
     normals, points = normals[rows], points[rows]
     ahead = normals @ (points - cell.frame.center).T - depths[rows, None]
     cosines = normals @ normals.T

@@ -6,8 +6,8 @@ from hpdist.arrays import Array, dot, in_space, length
 from hpdist.cells.cutting.body import Body
 from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.grading import fillet_radius
-from hpdist.jit import kernel, step
-from hpdist.spatial.triples import Triple, dot3, less, row, scaled
+from hpdist.jit import kernel
+from hpdist.spatial.triples import row, square_gap
 
 
 def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Array, Array]:
@@ -18,21 +18,13 @@ def distances_to_creases(body: Body, creases: Array, points: Array) -> tuple[Arr
     return creases, length(offsets - shares[..., None] * spans)
 
 
-@step
-def _square_gap(point: Triple, start: Triple, end: Triple) -> float:
-    offset, span = less(point, start), less(end, start)
-    share = min(max(dot3(offset, span) / max(dot3(span, span), 1e-300), 0.0), 1.0)
-    gap = less(offset, scaled(span, share))
-    return dot3(gap, gap)
-
-
 @kernel
 def _least(points: Array, starts: Array, ends: Array, units: Array) -> Array:
     found = np.empty(len(points))
     for i in range(len(points)):
         point, best = row(points, i), np.inf
         for k in range(len(starts)):
-            best = min(best, _square_gap(point, row(starts, k), row(ends, k)) / units[k] ** 2)
+            best = min(best, square_gap(point, row(starts, k), row(ends, k)) / units[k] ** 2)
         found[i] = np.sqrt(best)
     return found
 
@@ -57,7 +49,7 @@ def _within(points: Array, caps: Array, lines: Array, radii: Array) -> Array:
             apart = max(apart, beyond)
         for i in range(len(points) if apart < radii[j, 1] else 0):
             reach = min(max(caps[i], radii[j, 0]), radii[j, 1])
-            found[i] = found[i] or _square_gap(row(points, i), start, end) < reach**2
+            found[i] = found[i] or square_gap(row(points, i), start, end) < reach**2
     return found
 
 
@@ -79,7 +71,7 @@ def _tightest(points: Array, lines: Array, radii: Array) -> Array:
         point, least = row(points, i), np.inf
         for j in range(len(lines) // 2):
             start, end, radius = row(lines, 2 * j), row(lines, 2 * j + 1), radii[j]
-            if radius < 0.9 * least and 4 * _square_gap(point, start, end) < radius**2:
+            if radius < 0.9 * least and 4 * square_gap(point, start, end) < radius**2:
                 least = radius
         found[i] = least
     return found

@@ -1,8 +1,11 @@
 """Which cell a point lies in, or is nearest to."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hpdist.arrays import Array, chunks, dot, in_space, length
+from hpdist.cells.fields.sides import outside_skin
 from hpdist.cells.fields.table import Entry, Table
 from hpdist.geometry.facets import centroids
 from hpdist.geometry.facets import distances as distances_to
@@ -47,11 +50,18 @@ def by_cell(rows: Array, cells: Array) -> list[tuple[int, Array]]:
     return list(zip(found.tolist(), np.split(rows[order], starts[1:]), strict=False))
 
 
-def locate(table: Table, points: Array, margin: float, extent: float) -> tuple[Array, Array]:
+def locate(
+    table: Table,
+    points: Array,
+    margin: float,
+    extent: float,
+    skin: Callable[[int], Array] | None = None,
+) -> tuple[Array, Array]:
     """Each point's cell and how far outside it the point is; −1 and ∞ beyond `margin`.
 
     Among the cells that hold a point, the smallest of the first material counts as the nearest.
-    That adds up to `handicap` to the distance; `extent` is the body's size.
+    That adds up to `handicap` to the distance; `extent` is the body's size. `skin` gives a cell's
+    triangles. Without them, a cell would also claim a face that lies on one of its cuts.
     """
     cells, distances = np.full(len(points), -1), np.full(len(points), np.inf)
     lower, upper = table.bounds()
@@ -61,9 +71,11 @@ def locate(table: Table, points: Array, margin: float, extent: float) -> tuple[A
         beyond = (np.abs(entry.frame.local(own)) - 1) * entry.frame.half
         behind = (path["offset"] - own @ path["normal"][:, : table.dimension].T) * path["side"]
         outside = np.hstack([beyond, behind]).max(axis=1, initial=0.0)
+        near = np.flatnonzero(outside <= np.minimum(distances[rows], margin))
         if len(entry.outline):
-            near = np.flatnonzero(outside <= np.minimum(distances[rows], margin))
             outside[near] = np.maximum(outside[near], _outside_piece(entry, own[near]))
+        elif skin and table.dimension == 3 and len(near) and len(corners := skin(index)):
+            outside[near] = np.maximum(outside[near], outside_skin(own[near], corners))
         # The key settles what the size does not, the same way on any number of ranks.
         outside += _TIE / 2 * size * (1 + 1e-3 * (table.rows["key"][index] % 1021) / 1021)
         outside += _TIE * extent * table.rows["material"][index]

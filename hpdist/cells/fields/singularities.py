@@ -51,9 +51,9 @@ class Singularities:
         for theirs in layout.team.gather(found):
             found |= {line: max(found.get(line, own), own) for line, own in theirs.items()}
         self._lines = sorted(found.values(), reverse=True)
-        rows, _, thickness = body.singular_creases
+        rows = body.singular_creases[0]
         singular = np.isin(lines[rows], list(found))
-        self._creases, self._thickness = rows[singular], thickness * singular
+        self._creases, self._thickness = rows[singular], body.usual_thickness[rows] * singular
 
     def away(self, points: Array, radii: Array) -> Array:
         """Whether points lie outside the zones. `radii` are those of the fillets they are on."""
@@ -85,4 +85,4 @@ class Singularities:
         body = self._body
         own = np.flatnonzero(body.singular_lines == body.singular_lines[first.crease])
         gap = distances_to_creases(body, own, np.array([second.point]))[1].min()
-        return bool(gap < _ZONE * body.thickness[[first.crease, second.crease]].sum())
+        return bool(gap < _ZONE * body.usual_thickness[[first.crease, second.crease]].sum())

@@ -80,6 +80,17 @@ class Solution(AnySolution):
     def sample_diagnostic(self, name: str, points: Array) -> Array:
         return self._ask(points, lambda _, cells: self._by_cell(name)[cells, None], 1)[:, 0]
 
+    def locate(self, points: Array, margin: float) -> tuple[Array, Array]:
+        """Among this rank's cells. See `locate`."""
+        rows = self.table.rows
+        firsts, starts = (np.cumsum(rows[name]) - rows[name] for name in ("points", "triangles"))
+
+        def skin(index: int) -> Array:
+            own = self.triangles[starts[index] :][: rows["triangles"][index]]
+            return self.samples[firsts[index] + own]
+
+        return locate(self.table, points, margin, self.size, skin)
+
     def _ask(self, points: Array, answer: Callable[[Array, Array], Array], width: int) -> Array:
         """Each point's answer from the rank whose cell is nearest. Collective."""
         team, (lower, upper) = self.team, self.table.bounds()
@@ -96,7 +107,7 @@ class Solution(AnySolution):
             rows = np.concatenate(near)
             route = team.route(np.repeat(np.arange(team.size), [len(own) for own in near]))
             asked = route.forward(points[rows])
-            cells, distances = locate(self.table, asked, margin, self.size)
+            cells, distances = self.locate(asked, margin)
             replies = np.zeros((len(asked), 1 + width))
             held = distances <= margin + handicap(self.table, self.size)
             replies[:, 0] = np.where(held, distances, np.inf)

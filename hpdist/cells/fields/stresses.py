@@ -10,10 +10,10 @@ import numpy as np
 from hpdist.answers import Answers, peak_of
 from hpdist.arrays import Array, dot, length
 from hpdist.case.case import Case
+from hpdist.cells.cutting.cuts import GRAZING
 from hpdist.cells.cutting.grading import fillet_radius, hidden_factor, hides_stress, ripple
 from hpdist.cells.cutting.nearness import fillets_at
 from hpdist.cells.fields.hot_spots import LOWEST, Top, hot_spots
-from hpdist.cells.fields.locate import locate
 from hpdist.cells.fields.samples import finer_points
 from hpdist.cells.fields.singularities import Singularities
 from hpdist.cells.fields.solution import Solution
@@ -34,8 +34,13 @@ _ERROR_SHARE = 1.25
 # A polynomial errs most at its ends. Within this share of a cell's width of a cut, a stress counts
 # toward the peak less its own error, and is then as uncertain as is typical of the cell.
 _RIM = 0.06
+# No stress counts within this share of a cell's width of a cut that grazes its surface, if it
+# has under the second share of the volume of the cell beyond.
+_WEDGE, _WEDGE_SHARE = 0.3, 0.25
 # A cell with this share of the highest stress is searched between its points.
 _SEARCHED = 0.8
+# Without a stress tolerance, a cell that has this ripple from its facets is refined no further.
+_ROUGHEST = 0.05
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
 _BELOW_PEAK = 0.3
 # So many cells, with at least this share of the largest error, draw refinement to their neighbours.
@@ -96,7 +101,8 @@ class _Cells:
 
     def _among(self, index: int, points: Array, sizes: Array, errors: Array) -> _Counted:
         radii = fillets_at(self.layout.body, self.layout.cells[index], points)
-        kept = self.singularities.away(points, radii) & (not _is_crumb(self.layout, index))
+        kept = self.singularities.away(points, radii) & ~_in_wedge(self.layout, index, points)
+        kept &= not _is_crumb(self.layout, index)
         return _Counted(points[kept], sizes[kept], errors[kept], radii[kept])
 
     def tops(self) -> list[Top]:
@@ -173,8 +179,12 @@ def examine(
     )
     error = max(team.largest(errors), peak_error) / scale
     if case.adapt.stress_tolerance:
-        errors = _spread(own, np.maximum(errors, nearly - peak * _BELOW_PEAK))
-    return Stresses(answers, error, errors / scale)
+        errors = np.maximum(errors, nearly - peak * _BELOW_PEAK)
+    else:
+        errors[
+            [top.cell for top, e in zip(tops, ripples, strict=True) if e > _ROUGHEST * top.size]
+        ] = 0
+    return Stresses(answers, error, _spread(own, errors) / scale)
 
 
 def _no_stress(layout: Layout, solution: Solution) -> float:
@@ -202,19 +212,34 @@ def _is_crumb(layout: Layout, index: int) -> bool:
     return chip and cell.across < _CRUMB_RADII * fillet_radius(layout.body, cell)
 
 
+def _cuts(layout: Layout, index: int, points: Array) -> tuple[Array, Array]:
+    """The outward normals of a cell's flat faces, and (faces, points) distances in its widths."""
+    frame, links = layout.cells[index].frame, layout.links[index]
+    rows = [(sign * face.normal, face.points[0]) for face, sign in links if face.bent is None]
+    normals, spots = np.reshape(rows, (-1, 2, points.shape[1])).swapaxes(0, 1)
+    gaps = normals @ (points - frame.center).T - dot(normals, spots - frame.center)[:, None]
+    return normals, np.abs(gaps) / frame.widths(normals)[:, None]
+
+
 def _beside_cuts(layout: Layout, index: int, points: Array) -> Array:
     """Whether points lie in the rim along the faces where the cell was cut from its neighbours."""
-    frame, faces = layout.cells[index].frame, [f for f, _ in layout.links[index] if f.bent is None]
-    rows = np.array([(f.normal, f.points[0]) for f in faces]).reshape(-1, 2, points.shape[1])
-    normals, spots = rows.swapaxes(0, 1)
-    gaps = normals @ (points - frame.center).T - dot(normals, spots - frame.center)[:, None]
-    return np.asarray((np.abs(gaps) < _RIM * frame.widths(normals)[:, None]).any(axis=0))
+    return np.asarray((_cuts(layout, index, points)[1] < _RIM).any(axis=0))
+
+
+def _in_wedge(layout: Layout, index: int, points: Array) -> Array:
+    """Whether they lie at the thin end of what a grazing cut leaves, where little holds them."""
+    cell, (normals, gaps) = layout.cells[index], _cuts(layout, index, points)
+    surface = layout.body.normals[cell.solid.tags[cell.outer]]
+    grazing = (normals @ surface.T < -GRAZING).any(axis=1)
+    larger = [face.larger for face, _ in layout.links[index] if face.bent is None]
+    grazing &= cell.solid.volume < _WEDGE_SHARE * np.array(larger)
+    return np.asarray((gaps[grazing] < _WEDGE).any(axis=0))
 
 
 def _probes(layout: Layout, solution: Solution, own: _Cells, points: Array, errors: Array) -> float:
     """Their largest stress. Their cells' `errors` are raised to theirs. Collective."""
     team, body, scale = layout.team, layout.body, 0.0
-    cells, distances = locate(solution.table, points, 0.03 * body.size, body.size)
+    cells, distances = solution.locate(points, 0.03 * body.size)
     held = (distances == team.min(distances)) & (cells >= 0)
     for point, index in zip(points[held], cells[held], strict=True):
         # The difference may pass through zero at the very point, so it is read around it too.

@@ -41,7 +41,7 @@ class Entry(NamedTuple):
     coefficients: Array  # (q, fields) of Legendre's polynomials in the frame
     path: Array  # of `STEP`
     # (n, d, d + 1) the boundary's corners, with a last column that is 1 on the body's own. Only
-    # for a cell that shares its planes with another piece of the body.
+    # for a cell whose skin is not all of that: in 2D, or at an interface.
     outline: Array
 
 

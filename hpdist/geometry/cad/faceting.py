@@ -1,5 +1,6 @@
 """Closed facets of exact solids, held against the solids' own areas, volumes and centroids."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from hpdist.geometry.facets import COARSEST_ANGLE, ROUGH_ANGLE, ROUGH_SAG, area_
 _ATTEMPTS = ((1.0, "Watson"), (0.9, "Delabella"), (0.7, "Watson"), (0.45, "Watson"))
 # No edge need be shorter than this share of the body's size.
 _SHORTEST = 1e-6
+# A concave face is a fillet or a hole if its radius is under so many mean thicknesses of the walls.
+# Its facets turn by this share of the rough ones' angle.
+_WIDEST_HOLLOW, _HOLLOW_SHARE = 3.0, 0.7
 # Holes in the facets are filled up to this share of a solid's area.
 _NEGLIGIBLE_AREA = 1e-4
 # Any face's area may be off by this share of the whole. That of a loaded one is checked again.
@@ -45,6 +49,7 @@ class Faceter:
         self._size = float(self.areas.sum()) ** 0.5
         thickness = 2 * sum(own.amount for own in self.volumes) / self.areas.sum()
         self._rough_sag = ROUGH_SAG * thickness / ROUGH_ANGLE
+        self._least_curvature = 1 / (_WIDEST_HOLLOW * thickness)
         self._pieces = [
             np.array(
                 [(joined.faces.add(face), sense(face)) for face in explore(piece, "face")], np.int64
@@ -56,7 +61,7 @@ class Faceter:
         """Facets that turn by about `angle`. Raises `InputError` if no attempt closes them."""
         tried = []
         for share, algorithm in _ATTEMPTS:
-            self._triangulate(share * angle, algorithm)
+            self._triangulate(share * angle, algorithm, angle > COARSEST_ANGLE)
             mesh, faults = self._closed(self._collected(share * angle))
             faults += [*self._unlike_areas(mesh, angle), *self._unlike_volumes(mesh)]
             tried.append((sum(fault.share + fault.fatal for fault in faults), faults, mesh))
@@ -70,18 +75,26 @@ class Faceter:
             doubts=[fault.words for fault in faults if fault.share > _NEGLIGIBLE_AREA],
         )
 
-    def _triangulate(self, angle: float, algorithm: str) -> None:
-        wanted = occ.IMeshTools_Parameters()
-        # Open CASCADE halves the angle on edges, but not within freeform faces.
-        wanted.Angle, wanted.AngleInterior = 2 * angle, 2 * angle
-        sag = self._size * angle**2 / 8 if angle <= COARSEST_ANGLE else self._rough_sag * angle
-        wanted.Deflection = wanted.DeflectionInterior = sag
-        wanted.MinSize = _SHORTEST * self._size
-        wanted.MeshAlgo = getattr(
-            occ.IMeshTools_MeshAlgoType, f"IMeshTools_MeshAlgoType_{algorithm}"
-        )
+    def _triangulate(self, angle: float, algorithm: str, rough: bool) -> None:
+        """Even among `rough` facets, those of fillets and holes are finer: stresses peak there."""
         occ.BRepTools.Clean_s(self._whole)
-        occ.BRepMesh_IncrementalMesh(self._whole, wanted)
+        sag = self._rough_sag * angle if rough else self._size * angle**2 / 8
+        steps = [(self._hollows, _HOLLOW_SHARE * angle)] * rough
+        for shape, turn in [*steps, (self._whole, angle)]:
+            wanted = occ.IMeshTools_Parameters()
+            # Open CASCADE halves the angle on edges, but not within freeform faces.
+            wanted.Angle, wanted.AngleInterior = 2 * turn, 2 * turn
+            wanted.Deflection = wanted.DeflectionInterior = sag
+            wanted.MinSize = _SHORTEST * self._size
+            wanted.MeshAlgo = getattr(
+                occ.IMeshTools_MeshAlgoType, f"IMeshTools_MeshAlgoType_{algorithm}"
+            )
+            occ.BRepMesh_IncrementalMesh(shape, wanted)
+
+    @cached_property
+    def _hollows(self) -> Any:
+        faces = explore(self._whole, "face")
+        return compound(face for face in faces if _hollow_curvature(face) > self._least_curvature)
 
     def _collected(self, angle: float) -> Mesh:
         numbering = Numbering()
@@ -165,6 +178,17 @@ class Faceter:
                 words += f"{format_point(centroid)}, where it has {true.amount:.5g} around "
                 faults.append(_Fault(miss, words + format_point(true.centroid)))
         return faults
+
+
+def _hollow_curvature(face: Any) -> float:
+    """The larger principal one in its middle, if it is concave there."""
+    surface = occ.BRepAdaptor_Surface(face)
+    u = (surface.FirstUParameter() + surface.LastUParameter()) / 2
+    v = (surface.FirstVParameter() + surface.LastVParameter()) / 2
+    local = occ.BRepLProp_SLProps(surface, u, v, 2, 1e-9)
+    if not local.IsCurvatureDefined():
+        return 0.0
+    return float(max(sense(face) * own for own in (local.MinCurvature(), local.MaxCurvature())))
 
 
 def _enclosed(mesh: Mesh, piece: int) -> tuple[float, Array]:
