@@ -40,7 +40,7 @@ from hpdist.survey.loads import survey_data
 # By dimension; in 3D one more for each digit asked for beyond four.
 _HIGHEST_ORDER = {2: 10, 3: 6}
 # A first pass starts an order higher if it has at most so many cells, times the components.
-_FEW_CELLS = 200
+_FEW_CELLS = 3000
 # From this tolerance on, a part from a STEP file begins with its rough facets.
 _ROUGH_TOLERANCE = 5e-3
 # Facets are made finer once they account for this share of the tolerance, to leave a third of it.

@@ -1,5 +1,6 @@
 """What the studies share: starting hpdist as a user would, and printing tables."""
 
+import compileall
 import io
 import json
 import os
@@ -54,6 +55,8 @@ def checkout(commit: str) -> Path:
         line = ["git", "-C", ROOT, "archive", commit, "hpdist", "cases"]
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(line))) as archive:
             archive.extractall(folder)
+    for tree in (folder, ROOT):  # either may have no bytecode, and be unable to write it
+        compileall.compile_dir(tree / "hpdist", quiet=2)
     return folder
 
 

@@ -17,16 +17,14 @@ from hpdist.progress import Stopwatch
 # The three systems of a pass: at the cells' orders, one order lower for the estimate, and the
 # faces' linear modes, which precondition both.
 FULL, LOWER, COARSE = LEVELS = range(3)
-# In the units of `cell_cost`: what any cell takes, and what each piece of a facet in it takes.
-_OVERHEAD, _PER_FACET = 1.0, 2e-3
+# In the units of `cell_cost`: each piece of a facet in a cell, and the square of its own unknowns.
+_PER_FACET, _PER_ENTRY = 3e-3, 4.5e-5
 
 
 def cell_cost(cell: Cell, components: int) -> float:
-    """Roughly the milliseconds that a pass spends on it."""
-    d = cell.dimension
-    own = components * polynomials.count(cell.order, d)
-    around = components * polynomials.count(cell.order - 1, d - 1) * (2 * d + 2)
-    return _OVERHEAD + _PER_FACET * len(cell.outer) + 5e-5 * around * (own + around / 2)
+    """Roughly the time that a pass spends on it, in units of what it spends on any cell."""
+    own = components * polynomials.count(cell.order, cell.dimension)
+    return 1 + _PER_FACET * len(cell.outer) + _PER_ENTRY * own**2
 
 
 def balanced(team: Team, cells: list[Cell], costs: Sequence[float], dimension: int) -> list[Cell]:
