@@ -58,6 +58,7 @@ class Answers(TypedDict, total=False):
 
 KEYS = tuple(Answers.__annotations__)
 _PLACES_SHOWN = 3
+_EXTREMES = ("largest_displacement", "largest_value", "smallest_value")
 _ADVICE = {
     "concave edge": "model its fillet to get a stress there",
     "clamped edge": "if the stress there matters, model the support or make it a spring",
@@ -87,12 +88,16 @@ def extremes(team: Team, points: Array, values: Array, solid: bool) -> Answers:
     return Answers(largest_displacement=largest(length(values))) if solid else Answers()
 
 
-def to_its_error(value: float, error: float | None) -> str:
-    """Up to the first digit that an error of that size makes uncertain, and at least three."""
-    if not error or not value or not np.isfinite(value):
+def to_its_error(value: float, error: float | None, beside: float = 0.0) -> str:
+    """Up to the first digit that an error of that size makes uncertain, and at least three.
+
+    The digits are those of a larger value `beside` it, if there is one.
+    """
+    size = max(abs(value), beside)
+    if not error or not size or not np.isfinite([size, error]).all():
         return f"{value:.6g}"
-    digits = np.floor(np.log10(abs(value))) - np.floor(np.log10(error)) + 1
-    return f"{float(f'{value:.{int(np.clip(digits, 3, 7))}g}'):.7g}"
+    first, uncertain = np.floor(np.log10([size, error]))
+    return f"{round(value, -int(np.clip(uncertain, first - 6, first - 2))) + 0.0:.7g}"
 
 
 def resultant_in_words(resultant: dict[str, Any], size: float = 0.0) -> str:
@@ -126,7 +131,7 @@ def answers_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     peak = summary.get("peak_stress")
     for index, spot in enumerate(summary.get("hot_spots") or [peak] * bool(peak)):
         name, key = ("von Mises", "von_mises") if "von_mises" in spot else ("gradient", "gradient")
-        error, words = spot["estimated_error"], f" at {format_point(np.array(spot['point']))}"
+        error, words = spot["estimated_error"], f" at {_place(spot['point'])}"
         words += f" on {spot['face']}" if spot.get("face") else ""
         words += "" if error is None else f", estimated error {float(f'{100 * error:.2g}'):g}%"
         size = to_its_error(spot[key], error and error * spot[key])
@@ -135,31 +140,47 @@ def answers_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _extremes_in_words(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    keys = ("largest_displacement", "largest_value", "smallest_value")
-    if found := {key: summary[key] for key in keys if summary.get(key)}:
-        values = [own["value"] for own in found.values()]
-        scale = float(np.ptp(values)) if len(values) > 1 else values[0]
-        error = scale * summary["passes"][summary["kept_pass"]]["estimated_error"]
-        for key, own in found.items():
-            place = format_point(np.array(own["point"]))
-            yield key.replace("_", " "), f"{to_its_error(own['value'], error)} at {place}"
+    for key in filter(summary.get, _EXTREMES):
+        value = to_its_error(summary[key]["value"], _errors(summary)[0])
+        yield key.replace("_", " "), f"{value} at {_place(summary[key]['point'])}"
+
+
+def _place(point: list[float]) -> str:
+    """Without the rounding beside its largest coordinate."""
+    sizes = np.abs(point)
+    return format_point(np.where(sizes > 1e-9 * sizes.max(initial=0.0), point, 0.0))
 
 
 def _singularities_in_words(singularities: list[Singularity]) -> Iterator[tuple[str, str]]:
     """One line for each cause, with the first few places."""
     for cause in dict.fromkeys(own["cause"] for own in singularities):
-        places = [format_point(np.array(s["point"])) for s in singularities if s["cause"] == cause]
+        places = [_place(s["point"]) for s in singularities if s["cause"] == cause]
         more = len(places) - _PLACES_SHOWN
         words = ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
         yield "singularity", f"{cause} at {words}: {_ADVICE[cause]}"
 
 
 def probe_in_words(summary: dict[str, Any], name: str) -> dict[str, str]:
-    """Each field at a probe. On a singularity the stresses have no value to show."""
-    cause = (summary.get("unbounded_probes") or {}).get(name)
-    return {
-        field: f"{value: .7g}"
-        if cause is None or field.startswith(("value", "displacement"))
-        else f" no finite stress: on a {cause}"
-        for field, value in summary["probes"][name].items()
-    }
+    """Each field at a probe, to the digits that hold. On a singularity the stresses have none."""
+    cause, fields = (summary.get("unbounded_probes") or {}).get(name), summary["probes"][name]
+    solved = {field: field.startswith(("value", "displacement")) for field in fields}
+    words = {}
+    for kind, error in zip((True, False), _errors(summary), strict=True):
+        own = {field: value for field, value in fields.items() if solved[field] == kind}
+        largest = max(map(abs, own.values()), default=0.0)
+        for field, value in own.items():
+            shown = to_its_error(value, error, largest)
+            words[field] = shown if shown.startswith("-") else f" {shown}"
+            if cause is not None and not kind:
+                words[field] = f" no finite stress: on a {cause}"
+    return {field: words[field] for field in fields}
+
+
+def _errors(summary: dict[str, Any]) -> tuple[float | None, float | None]:
+    """About how far off the solution and its stresses may be, where that is known."""
+    record, peak = summary["passes"][summary["kept_pass"]], summary.get("peak_stress") or {}
+    values = [summary[key]["value"] for key in _EXTREMES if summary.get(key)]
+    scale = float(np.ptp(values)) if len(values) > 1 else sum(values)
+    share = record.get("stress_error") or peak.get("estimated_error")
+    stress = peak.get("von_mises", peak.get("gradient"))
+    return scale * record["estimated_error"], share and share * stress

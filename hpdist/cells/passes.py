@@ -152,7 +152,7 @@ def _by_facets(
         more = max(bound - record.faceting_error, 0.0)
         if not last or record.estimated_error + more <= settings.tolerance:
             return bound
-    if last or record.estimated_error < _GAUGEABLE:
+    if last or (record.estimated_error < _GAUGEABLE and settings.stress_tolerance is None):
         record.gauged = gauge()
     return record.gauged or 0.0
 

@@ -8,7 +8,7 @@ from hpdist.method import Verdict, converged, out_of_passes
 # Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
 _FIRST_MARGIN = 0.3
 # Without a stress tolerance, so many more passes are made while the peak's error is above this.
-_PEAK_PASSES, _GOOD_PEAK = 3, 0.15
+_PEAK_PASSES, _GOOD_PEAK = 3, 0.16
 # A run stops after so many passes without a gain.
 _STALL_PASSES = 4
 # Below this, an estimate that no longer falls is rounding.

@@ -1,5 +1,7 @@
 """Cuts that close in on a singular edge, a fillet or the border of a load."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpdist.arrays import Array, length, unit
@@ -15,8 +17,9 @@ _STEP = (0.2, 0.38)
 _RADII = 4.0
 # Its stress shows in a cell of at most this many.
 _RESOLVING = 2.0
-# In a wider cell the hidden stress grows as at a right-angled notch, with a margin.
-_NOTCH, _NOTCH_POWER = 1.5, 0.45
+# In a wider cell the hidden stress grows as at a right-angled notch, with a margin; and more
+# slowly if the fillet turns by less than this.
+_NOTCH, _NOTCH_POWER, _NOTCH_TURN = 1.5, 0.45, 0.7
 # A cell that is one facet wide shows a stress that is off by this many times the facets' turn.
 _RIPPLE = 1.2
 # Cuts close in on the end of a fillet until half the cell is under this many.
@@ -28,8 +31,6 @@ _ALIKE = 0.7
 # Creases are parallel if one direction has this share of their squared tangents, as on a quarter
 # circle, which is then cut into sectors. They are along an axis if their cosine is above this.
 _PARALLEL, _ALONG = 0.78, np.cos(np.radians(8.0))
-
-_RADIUS: Slot[float] = Slot("radius")
 
 
 def rough_creases(body: Body, cell: Cell) -> Array:
@@ -98,14 +99,35 @@ def _widest_room(lows: Array, highs: Array) -> tuple[float, float]:
     return float(starts[widest]), float(max(ends[widest], starts[widest]))
 
 
+class _Fillet(NamedTuple):
+    radius: float
+    turn: float  # across it, within the cell
+
+
+_FILLET: Slot[_Fillet] = Slot("fillet")
+
+
+def _fillet(body: Body, cell: Cell) -> _Fillet:
+    def find() -> _Fillet:
+        rows = np.flatnonzero(body.fillets[cell.creases])
+        if not len(rows):
+            return _Fillet(np.inf, 0.0)
+        radii = body.creases.radii[cell.creases[rows]]
+        radius = float(np.sort(radii)[len(radii) // 4])
+        rows = rows[radii <= 2 * radius]
+        turns = body.boundary.hinges.turns[body.creases.hinges[cell.creases[rows]]]
+        if cell.dimension == 3:
+            ends = cell.crease_ends[rows]
+            extent = length(np.ptp(cell.frame.axes @ ends.reshape(-1, 3).T, axis=1))
+            turns = turns * length(ends[:, 1] - ends[:, 0]) / max(float(extent), 1e-300)
+        return _Fillet(radius, float(turns.sum()))
+
+    return _FILLET.of(cell, find)
+
+
 def fillet_radius(body: Body, cell: Cell) -> float:
     """That of the tightest concave curves that the cell touches; ∞ if there are none."""
-
-    def find() -> float:
-        radii = body.creases.radii[cell.creases[body.fillets[cell.creases]]]
-        return float(np.sort(radii)[len(radii) // 4]) if len(radii) else np.inf
-
-    return _RADIUS.of(cell, find)
+    return _fillet(body, cell).radius
 
 
 def ripple(body: Body, cell: Cell) -> float:
@@ -123,10 +145,11 @@ def hides_stress(body: Body, cell: Cell) -> float:
     return ratio if ratio > 1 else 0.0
 
 
-def hidden_factor(cell: Cell, radii: Array | float) -> Array:
+def hidden_factor(body: Body, cell: Cell, radii: Array | float) -> Array:
     """How many times the stress that it shows at fillets of these radii the true one may be."""
     ratios = np.maximum(cell.across / (_RESOLVING * radii), 1.0)
-    return 1 + _NOTCH * (ratios**_NOTCH_POWER - 1)
+    power = _NOTCH_POWER * min(_fillet(body, cell).turn / _NOTCH_TURN, 1.0)
+    return 1 + _NOTCH * (ratios**power - 1)
 
 
 def toward_blends(body: Body, cell: Cell) -> dict[int, Options]:

@@ -39,6 +39,9 @@ _RIM = 0.06
 _WEDGE, _WEDGE_SHARE = 0.3, 0.25
 # A cell with this share of the highest stress is searched between its points.
 _SEARCHED = 0.8
+# Without a stress tolerance the cells around the peak stay coarse, and may double its error, by up
+# to this share of it.
+_FROM_AROUND = 0.04
 # Without a stress tolerance, a cell that has this ripple from its facets is refined no further.
 _ROUGHEST = 0.05
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
@@ -109,7 +112,7 @@ class _Cells:
         """Of the cells that may come near a hot spot's stress. Collective."""
         body, cells, highest = self.layout.body, self.layout.cells, dict[int, float]()
         bounds = [
-            float((sizes + 2 * errors).max() * hidden_factor(cell, fillet_radius(body, cell)))
+            float((sizes + 2 * errors).max() * hidden_factor(body, cell, fillet_radius(body, cell)))
             for cell, (sizes, errors) in zip(cells, self._read, strict=True)
         ]
         sure = 0.0
@@ -133,7 +136,7 @@ class _Cells:
         if not rim.all():
             sizes, errors = sizes - rim * errors, np.where(rim, typical, errors)
         top = int(sizes.argmax())
-        reach = float(((sizes + errors) * hidden_factor(cell, own.radii)).max())
+        reach = float(((sizes + errors) * hidden_factor(body, cell, own.radii)).max())
         nearly = float((_BELOW_PEAK * sizes + errors).max())
         return Top(float(sizes[top]), own.points[top].tolist(), reach - sizes[top], index, nearly)
 
@@ -161,6 +164,8 @@ def examine(
         errors[top.cell], nearly[top.cell] = max(top.size + top.error - peak, 0.0), top.nearly
     # Smaller cells would only show more of the facets, so their part draws no refinement.
     peak_error = max(team.largest(errors), faceting)
+    if not case.adapt.stress_tolerance:
+        peak_error += min(peak_error, _FROM_AROUND * peak)
     causes = {
         n: own.singularities.cause_at(p)
         for n, p in zip(case.probes, case.probe_points, strict=True)
