@@ -50,7 +50,7 @@ _CORRECTED = 0.2
 # Each pass asks at least this gain of the cell that errs most.
 _LEAST_STEP = 2.0
 # The linear solver's relative residual is at most this share of the tolerance, and at most this.
-_RESIDUAL, _LOOSEST = 0.03, 3e-4
+_RESIDUAL, _LOOSEST = 4e-3, 4e-5
 # Where that is not enough it goes down to this share of the tolerance, within these bounds.
 _CLOSEST, _TIGHTEST = 1e-4, (1e-13, 1e-8)
 # Cells grow thinner from pass to pass, which takes this many times the iterations.

@@ -135,7 +135,8 @@ def _enter_stresses(
         solution.table.rows["mark"]["stress"] = stresses.errors
         record.stress_error = stresses.error + record.faceting_error
     elif case.problem.components > 1:
-        solution.table.rows["mark"]["stress"], record.peak_error = stresses.errors, stresses.error
+        solution.table.rows["mark"]["stress"] = stresses.errors
+        record.peak_error = layout.team.largest(stresses.errors)
 
 
 def _by_facets(
@@ -146,7 +147,7 @@ def _by_facets(
     last = record.shortfall(settings) <= 1
     if setting.correct:
         return gauge() if last or not agrees else 0.0
-    record.gauged = setting.last and setting.last.gauged
+    record.gauged = setting.last.gauged if setting.last else None
     if record.gauged is not None:
         bound = _COARSE_GAUGE * record.gauged
         more = max(bound - record.faceting_error, 0.0)

@@ -114,7 +114,11 @@ def _peak(boundary: FacetedBoundary, solution: Solution) -> Answers:
         "peak_stress": found,
         "hot_spots": [HotSpot(**found, face=boundary.face_near(place))],
         "singularities": [
-            {"point": ends[row].mean(axis=0).tolist(), "cause": CAUSES[creases.kinds[row]]}
+            {
+                "point": ends[row].mean(axis=0).tolist(),
+                "cause": CAUSES[creases.kinds[row]],
+                "edges": 1,
+            }
             for row in firsts
         ],
     }

@@ -48,23 +48,26 @@ class Model:
         fresh = Reading(content, weld)
         self.reading = _expected.pop(fresh.key, fresh)
         if self.reading.contents is None:
-            self._process()
+            self._read()
         contents = self.reading.contents
         assert contents is not None
         self.solid_names, self.solid_faces, self.members, self.faces, self.volume = contents[:5]
         self.notes = contents.notes
 
+    def _read(self) -> Process:
+        (content, path, weld), process = self._file, Process()
+        text = decode(content, path, lenient=True).lstrip()
+        self.reading.contents, self.reading.process = process.ask("read", text, weld), process
+        return process
+
+    @property
     def _process(self) -> Process:
-        if self.reading.process is None:
-            (content, path, weld), process = self._file, Process()
-            text = decode(content, path, lenient=True).lstrip()
-            self.reading.contents, self.reading.process = process.ask("read", text, weld), process
-        return self.reading.process
+        return self.reading.process or self._read()
 
     def mesh(self, angle: float, once: Once = lambda make: make()) -> Mesh:
         """The last one made is kept."""
         if self.reading.meshed is None or self.reading.meshed[0] != angle:
-            self.reading.meshed = angle, once(lambda: self._process().ask("facet", angle))
+            self.reading.meshed = angle, once(lambda: self._process.ask("facet", angle))
         return self.reading.meshed[1]
 
     def pieces_of(self, solids: Iterable[int] | None = None) -> set[int]:

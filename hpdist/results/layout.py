@@ -95,7 +95,7 @@ def contents(solution: Solution, surface: Skin | None) -> tuple[dict[str, Any], 
         team, count = solution.team, len(surface.points)
         index = np.int32 if team.sum(count) < 2**31 else np.int64
         rows["surface/points"] = in_space(surface.points)
-        rows["surface/triangles"] = team.offset(count) + surface.triangles.astype(index)
+        rows["surface/triangles"] = (team.offset(count) + surface.triangles).astype(index)
         rows |= _within("surface/fields", shown(surface.fields))
     return header | {"fields": list(solution.fields), **own}, rows
 

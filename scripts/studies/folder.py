@@ -4,8 +4,8 @@ Where the folder has `references.json` or `expected.json`, the table has the dif
 and the study fails unless every expectation is met. docs/verification.md describes both files.
 
 The other studies hold those runs against tighter ones (`errors`), ones with a stress tolerance
-(`peaks`), an earlier `--release` (`release`) and NGSolve (`ngsolve`). They take the runs that they
-find in the `--keep` folder.
+(`peaks`), an earlier `--release` (`release`) and NGSolve (`ngsolve`), or stop them (`stops`). They
+take the runs that they find in the `--keep` folder.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from studies import rivals, trust
+from studies import rivals, stops, trust
 from studies.common import SCRATCH, table
 from studies.runner import Outcome, Runner
 
@@ -120,7 +120,9 @@ def study(folder: Path, cases: list[Path], runner: Runner) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/study", description=__doc__)
-    parser.add_argument("study", choices=["folder", "errors", "peaks", "release", "ngsolve"])
+    parser.add_argument(
+        "study", choices=["folder", "errors", "peaks", "release", "ngsolve", "stops"]
+    )
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("names", nargs="*", help="some of its cases")
     parser.add_argument("-n", "--ranks", type=int, default=2)
@@ -151,6 +153,8 @@ def main() -> None:
         rivals.releases(cases, present, runner(given.release, given.keep / given.release))
     elif given.study == "ngsolve":
         rivals.ngsolve(cases, present, given.time_limit)
+    elif given.study == "stops":
+        stops.stops(cases, present)
     else:
         getattr(trust, given.study)(cases, present)
 

@@ -54,11 +54,14 @@ class Runner:
         twin._results.mkdir(exist_ok=True)
         return twin
 
+    def start(self, *words: Any, ranks: int | None = None) -> subprocess.Popen[str]:
+        line = [*launcher(ranks or self._ranks), sys.executable, "-P", "-m", "hpdist"]
+        pipes: Any = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([*line, *map(str, words)], env=self._environment, **pipes)
+
     def hpdist(self, *words: Any, ranks: int = 1) -> tuple[int, str, str]:
         """The exit status and both outputs."""
-        line = [*launcher(ranks), sys.executable, "-P", "-m", "hpdist", *map(str, words)]
-        pipes: Any = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        with subprocess.Popen(line, env=self._environment, **pipes) as process:
+        with self.start(*words, ranks=ranks) as process:
             try:
                 shown = process.communicate(timeout=self._limit + _GRACE)
             except subprocess.TimeoutExpired:

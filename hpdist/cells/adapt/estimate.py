@@ -33,8 +33,8 @@ _FALLING_OFF = ((0.0, 0.1, 0.35), (1.0, 0.55, 0.22))
 # In the energy of the error, the weights of that difference, of the jumps and of the unmet boundary
 # conditions. Their sum was 1 to 3 times the true relative error, on the verification parts.
 _WEIGHTS = (0.5, 0.75, 0.75)
-# Real parts in 3D have shown more. The lower order errs far more than the full one in a smooth cell.
-# At a singular edge it does not, but there the jumps soften what the polynomials stiffen.
+# Those of a solid in 3D are fitted to real parts. In a smooth cell the lower order errs far more
+# than the full one. At a singular edge the jumps soften what the polynomials stiffen.
 _SMOOTH_SOLID, _SINGULAR_SOLID = (0.25, 0.75, 0.85), (1.0, -0.5, 1.0)
 # They make up for no more than this share of the difference.
 _MOST_CANCELLED = 0.65

@@ -7,8 +7,10 @@ from hpdist.method import Verdict, converged, out_of_passes
 
 # Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
 _FIRST_MARGIN = 0.3
-# Without a stress tolerance, so many more passes are made while the peak's error is above this.
-_PEAK_PASSES, _GOOD_PEAK = 3, 0.16
+# Without a stress tolerance, so many more passes are made while a cell could err in the peak by this.
+_PEAK_PASSES, _GOOD_PEAK = 4, 0.12
+# They cost no more than the passes before them, or than about a thousand cells of order 5.
+_PEAK_COST = 2500.0
 # A run stops after so many passes without a gain.
 _STALL_PASSES = 4
 # Below this, an estimate that no longer falls is rounding.
@@ -25,9 +27,11 @@ def _margin(history: list[CellsPass]) -> float:
 
 
 def _peak_may_improve(history: list[CellsPass], settings: Adapt) -> bool:
-    spent = sum(record.shortfall(settings) <= 1 for record in history) - 1
-    unsettled = settings.stress_tolerance is None and (history[-1].peak_error or 0) > _GOOD_PEAK
-    return unsettled and spent < _PEAK_PASSES and len(history) <= settings.max_passes
+    last, costs = history[-1], [record.cost for record in history]
+    needed = 1 + next(i for i, record in enumerate(history) if record.shortfall(settings) <= 1)
+    room = sum(costs[needed:]) + last.cost <= max(sum(costs[:needed]), _PEAK_COST)
+    room &= len(history) <= min(needed + _PEAK_PASSES - 1, settings.max_passes)
+    return room and settings.stress_tolerance is None and (last.peak_error or 0.0) > _GOOD_PEAK
 
 
 def judge(history: list[CellsPass], settings: Adapt, final: bool = False) -> Verdict | None:

@@ -31,6 +31,8 @@ STEP = np.dtype(
 )
 # Vertices nearer to a cut than this share of the cell's size lie on it.
 _ON_PLANE = 1e-9
+# A piece without volume is dropped as rounding if it is no wider than this share, or than a cut.
+_DUST = 1e-7
 # A cell keeps its parent's axes unless others give a box of under this share of the volume.
 _BETTER_BOX = 0.7
 # A crease within this share of the cell's width across a cut goes to both sides.
@@ -219,9 +221,9 @@ def _pieces(soup: Soup, dimension: int, reach: float) -> list[Solid]:
         area = float(length(solid.area_vectors).sum())
         if abs(solid.volume) > reach * area:
             (solids if solid.volume > 0 else cavities).append(solid)
-        elif area > 100 * reach * float(np.ptp(soup.vertices[:, :dimension], axis=0).max()) ** (
-            dimension - 2
-        ):
+            continue
+        size = float(np.ptp(soup.vertices[:, :dimension], axis=0).max())
+        if area > max(_DUST * size, 2 * reach) * size ** (dimension - 2):
             return []
     for cavity in cavities:
         # All that may hold it become one, which is right for the integrals; later cuts part them.

@@ -132,10 +132,15 @@ def fillet_radius(body: Body, cell: Cell) -> float:
 
 def ripple(body: Body, cell: Cell) -> float:
     """The share of its stress that the kinks between a fillet's facets may add, if it sees them."""
-    rows = cell.creases[body.fillets[cell.creases]]
-    turn = float(body.boundary.hinges.turns[body.creases.hinges[rows]].max(initial=0.0))
-    if turn <= 0:
+    hinges, rows = (
+        body.boundary.hinges,
+        body.creases.hinges[cell.creases[body.fillets[cell.creases]]],
+    )
+    if not len(rows):
         return 0.0
+    # A short hinge between long facets may seem to turn far, and counts for little.
+    weights = hinges.lengths[rows] * hinges.turns[rows]
+    turn = float(weights @ hinges.turns[rows] / weights.sum())
     return turn * min(_RIPPLE * turn * fillet_radius(body, cell) / cell.across, _RIPPLE)
 
 

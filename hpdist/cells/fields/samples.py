@@ -46,13 +46,13 @@ def samples_of(body: Body, cell: Cell) -> Samples:
     return _SAMPLES.of(cell, lambda: (_solid if cell.dimension == 3 else _flat)(body, cell))
 
 
-def reaches(body: Body, cell: Cell, facets: Array) -> Array:
+def reaches(body: Body, cell: Cell, facets: Array, slack: float = 1.0) -> Array:
     """Whether its polynomials still mean something at the true surface beyond those facets.
 
     A cell that is thinner knows only the facets. Anything read further out would be wild.
     """
     depths = cell.frame.widths(body.normals[facets]) * cell.solid.volume / cell.frame.volume
-    return body.waves[facets, 0] * _USUAL_ORDER**2 < REACH * depths
+    return body.waves[facets, 0] * _USUAL_ORDER**2 < slack * REACH * depths
 
 
 def finer_points(body: Body, cell: Cell) -> Array:

@@ -42,7 +42,8 @@ _SEARCHED = 0.8
 # Without a stress tolerance the cells around the peak stay coarse, and may double its error, by up
 # to this share of it.
 _FROM_AROUND = 0.04
-# Without a stress tolerance, a cell that has this ripple from its facets is refined no further.
+# Without a stress tolerance, a cell is refined no further once its facets' ripple is this share of
+# its stress, and half its error.
 _ROUGHEST = 0.05
 # A stress counts toward the peak's error less by this share of what it lies below the peak.
 _BELOW_PEAK = 0.3
@@ -186,9 +187,8 @@ def examine(
     if case.adapt.stress_tolerance:
         errors = np.maximum(errors, nearly - peak * _BELOW_PEAK)
     else:
-        errors[
-            [top.cell for top, e in zip(tops, ripples, strict=True) if e > _ROUGHEST * top.size]
-        ] = 0
+        for top, rough in zip(tops, ripples, strict=True):
+            errors[top.cell] *= rough < _ROUGHEST * top.size or errors[top.cell] > 2 * rough
     return Stresses(answers, error, _spread(own, errors) / scale)
 
 

@@ -12,6 +12,7 @@ from hpdist.cells.solve.local import Share
 from hpdist.cells.solve.product import Product
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.layout import COARSE, Layout
+from hpdist.linalg.indices import refuse_overflow
 from hpdist.linalg.symmetric import Action, CoarseLevel, SymmetricMatrix, TwoLevel
 from hpdist.parallel.polling import polled
 from hpdist.progress import Observer, Stopwatch
@@ -55,6 +56,9 @@ class Level:
         self._watch = watch or Stopwatch(Observer())
         self._c, self._count = layout.body.problem.components, int(self.sizes.sum())
         self.indices = [layout.indices(cell, level) for cell in range(len(layout.cells))]
+        # A factorisation may have to take over, and would need the matrix.
+        entries = sum((self._c * len(own)) ** 2 / 2 for own in self.indices)
+        refuse_overflow(layout.team, self._c * self._count, entries)
         ends = np.array(layout.team.gather(self._count)).cumsum()
         self._first = int(ends[layout.team.rank] - self._count)
         wanted = np.concatenate([np.empty(0, np.int64), *self.indices])

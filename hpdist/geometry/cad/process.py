@@ -21,7 +21,7 @@ import signal
 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
     signal.signal(number, signal.SIG_IGN)
 from hpdist.geometry.cad.worker import serve
-serve()
+serve({ahead})
 """
 # A process that no file needs any more is kept for the next, since Open CASCADE is slow to load.
 _spare: list[Any] = []
@@ -60,7 +60,7 @@ class Process:
 def start_ahead() -> None:
     """Have one loading Open CASCADE, if that is there, while this process does other things."""
     if not _spare and find_spec("OCP") is not None:
-        _spare.append(_started())
+        _spare.append(_started(ahead=True))
 
 
 def end_all() -> None:
@@ -69,10 +69,10 @@ def end_all() -> None:
         child.kill()
 
 
-def _started() -> Any:
+def _started(ahead: bool = False) -> Any:
     variables = dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(sys.path)}
     child = subprocess.Popen(
-        [sys.executable, "-P", "-c", _COMMAND],
+        [sys.executable, "-P", "-c", _COMMAND.format(ahead=ahead)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

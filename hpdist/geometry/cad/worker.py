@@ -1,7 +1,6 @@
 """The reading process. It takes pickled requests on its input, and answers each on its output."""
 
 import contextlib
-import gc
 import os
 import pickle
 from importlib import import_module
@@ -62,16 +61,17 @@ class Reader:
         return self._faceter.mesh(angle)
 
 
-def serve() -> None:
-    """Until the input ends. A request names one of `Reader`'s methods, and gives its arguments."""
+def serve(ahead: bool = False) -> None:
+    """Until the input ends. A request names one of `Reader`'s methods, and gives its arguments.
+
+    Open CASCADE is loaded when it is first needed, or `ahead` of that.
+    """
     # Open CASCADE prints its complaints to the process's own output.
     requests, answers, reader = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb"), Reader()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    gc.disable()  # loading makes many objects and no garbage
-    with contextlib.suppress(ImportError):  # the first request says so
-        import_module("OCP")
-    gc.freeze()
-    gc.enable()
+    if ahead:
+        with contextlib.suppress(ImportError):  # the first request says so
+            import_module("OCP")
     while requests.peek(1):
         name, *arguments = pickle.load(requests)
         answer: Any
