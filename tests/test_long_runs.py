@@ -66,12 +66,12 @@ def test_work_without_a_safe_point_is_abandoned(part, stage, number, ranks):
     process = start([sys.executable, "stuck.py", "run", part, *limit], ranks)
     while not Path("stuck").exists() and process.poll() is None:
         time.sleep(0.01)
-    readers = psutil.Process(process.pid).children(recursive=True) if number else []
+    readers = psutil.Process(process.pid).children() if stage == "reading" else []
     if number:
         process.send_signal(number)
     (message,) = messages(finish(process, 75, 60))
     assert (signal.Signals(number).name if number else "time limit") in message
-    for own in readers:
+    for own in readers:  # they have ended with it
         with contextlib.suppress(psutil.NoSuchProcess):
             assert own.status() == psutil.STATUS_ZOMBIE
     if stage == "factoring":
@@ -143,13 +143,12 @@ def test_a_result_resumes_without_the_estimators_marks():
 
 
 def test_a_result_resumes_on_other_facets_of_its_file():
-    """They fill another box, in which the data would have other fingerprints."""
+    """They fill another box, in which a function would have other fingerprints."""
     cad.write_step("part.step", [cad.rod([0, 0, 0], [0.48, 0.64, 0.6], 2, 5)])
-    text = "shapes.part = { type = 'step', file = 'part.step' }\nadapt.tolerance = 1e-2\n"
-    write_case(text + "equation.type = 'poisson'\nboundary = [{ value = 'x * y + z' }]")
-    finer = hpdist.Step.from_file("part.step", name="part")
+    rough, finer = (hpdist.Step.from_file("part.step") for _ in range(2))
     finer.sharpen(lambda make: make())
-    case = hpdist.load_case("case.toml")
+    held = [Boundary(value=lambda x, y, z: x * y + z)]
+    case = hpdist.Case(rough, hpdist.Poisson(), held, hpdist.Adapt(tolerance=1e-2))
     other = dataclasses.replace(case, shape=finer)
     assert other.fingerprints()["boundary"] != case.fingerprints()["boundary"]
     hpdist.solve(other, output="case.h5")

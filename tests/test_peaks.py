@@ -34,7 +34,7 @@ def test_a_small_hole_is_resolved():
     assert_good(result.peak_stress, 30)
 
 
-@pytest.mark.parametrize("limit", [{"max_passes": 0}, {"max_nodes": 700}])
+@pytest.mark.parametrize("limit", [{"max_passes": 0}, {"max_nodes": 400}])
 def test_a_limit_on_the_peaks_passes_leaves_a_converged_run(limit):
     result = holed(**limit)
     peak = result.peak_stress

@@ -18,7 +18,7 @@ _Reason = PETSc.KSP.ConvergedReason
 PREFIX = "cells_"
 # A coarse level of up to so many unknowns is factored: by all ranks, or without a parallel
 # factorisation by one. A larger one gets a cycle of algebraic multigrid.
-_FACTORED_COARSE, _GATHERED_COARSE = 40_000, 12_000
+_FACTORED_COARSE, _GATHERED_COARSE = 100_000, 12_000
 # Repeated cycles lower a coarse residual by this, in at most so many.
 _CLOSELY, _MOST_CYCLES = 1e-3, 100
 _POLL_ITERATIONS = 10
@@ -125,7 +125,7 @@ class CoarseLevel:
         self._right, self._found = matrix.petsc.createVecs()
         with using_options(self._options):
             self._ksp.setFromOptions()
-            self._ksp.setUp()
+            set_up(self._ksp)
             self.solve(np.ones(self._right.getLocalSize()))  # inner solvers read their options late
 
     def _tell_motions(self, motions: Array) -> None:

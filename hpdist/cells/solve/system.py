@@ -132,7 +132,7 @@ class System:
                 patience = _PATIENCE * factoring_cost(self._layout, level.level)
                 limit = min(limit, max(int(patience), _LEAST_PATIENCE))
             if self._coarse is None:
-                with self._watch.phase("solve"):
+                with self._watch.phase("solve"), self._watch.abandonable():
                     self._coarse = CoarseLevel(team, self._coarse_matrix, self._motions())
             two_level = level.two_level(self._coarse)
             if not team.any(
