@@ -22,7 +22,7 @@ PART = """
 shapes.part = { type = "step", file = "part.step" }
 equation = { type = "elasticity", young = 210000, poisson = 0.3 }
 boundary = [{ near = [0, 2, 2], displacement = [0, 0, 0] }, { near = [9, 2, 2], force = [0, 0, 1] }]
-adapt.tolerance = 3e-2
+adapt.tolerance = 1e-2
 """
 # Like a call into a library, this sleep runs no handler of Python's.
 STUCK = """
@@ -71,8 +71,9 @@ def test_work_without_a_safe_point_is_abandoned(part, stage, number, ranks):
         process.send_signal(number)
     (message,) = messages(finish(process, 75, 60))
     assert (signal.Signals(number).name if number else "time limit") in message
-    for own in readers:  # they have ended with it
+    for own in readers:  # they end with it
         with contextlib.suppress(psutil.NoSuchProcess):
+            psutil.wait_procs([own], 2)
             assert own.status() == psutil.STATUS_ZOMBIE
     if stage == "factoring":
         assert len(summary("case.h5")["passes"]) == 1

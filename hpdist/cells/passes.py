@@ -37,8 +37,8 @@ _AT_FAULT = 2.0
 # A true error may be this many times its estimate.
 _PROMISED = 2.0
 # The facets' error is gauged on the first pass with an estimate below this. Later ones may have
-# so many times as much.
-_GAUGEABLE, _COARSE_GAUGE = 0.15, 1.5
+# so many times as much; and so may a corrected one, of whose further steps only the next is gauged.
+_GAUGEABLE, _GAUGE_MARGIN = 0.15, 1.5
 
 
 def each_cell(layout: Layout, watch: Stopwatch, work: Callable[[int], Item]) -> list[Item]:
@@ -146,10 +146,10 @@ def _by_facets(
     settings = setting.case.adapt
     last = record.shortfall(settings) <= 1
     if setting.correct:
-        return gauge() if last or not agrees else 0.0
+        return _GAUGE_MARGIN * gauge() if last or not agrees else 0.0
     record.gauged = setting.last.gauged if setting.last else None
     if record.gauged is not None:
-        bound = _COARSE_GAUGE * record.gauged
+        bound = _GAUGE_MARGIN * record.gauged
         more = max(bound - record.faceting_error, 0.0)
         if not last or record.estimated_error + more <= settings.tolerance:
             return bound

@@ -20,7 +20,8 @@ from hpdist.parallel.stopping import Stop
 
 _COLLECTIVE = ("run", "check", "doctor")
 _STACK = ("mpi4py", "petsc4py", "h5py")
-_PATIENCE, _PEEKED = 0.5, 2**20
+# In seconds; and the largest case file, in bytes, that is looked into for a guess.
+_PATIENCE, _PEEKED = 0.3, 2**20
 
 
 def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool) -> int:
@@ -42,8 +43,10 @@ def execute(module: str, function: str, arguments: tuple[Any, ...], debug: bool)
 def _leave(reason: str) -> None:
     """End the process at once, from any thread."""
     process.end_all()
-    time.sleep(_PATIENCE * (launched()[0] > 0))  # rank 0 speaks, if it has been told too
-    os.write(2, f"hpdist: interrupted: {reason}\n".encode())
+    if launched()[0]:
+        time.sleep(_PATIENCE)  # the launcher ends all ranks with the first, so let rank 0 speak
+    else:
+        os.write(2, f"hpdist: interrupted: {reason}\n".encode())
     os._exit(Interrupted.exit_status)
 
 

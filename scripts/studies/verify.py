@@ -69,6 +69,7 @@ def promise(names: list[str], method: str) -> bool:
     if method == "cells":
         problems = {k: own for k, own in (PROBLEMS | PARTS).items() if own.make().problem.energy}
     outcomes: list[tuple[bool, bool]] = []
+    met: list[dict[str, Any]] = []
 
     def row(name: str) -> list[str]:
         problem, cells = problems[name], []
@@ -85,6 +86,7 @@ def promise(names: list[str], method: str) -> bool:
             done = [run for run in runs if run["status"] == "converged"]
             ratios = [run["error"] / tolerance for run in done]
             outcomes.extend((True, _honest(run, problem.allowance)) for run in done)
+            met.extend(done)
             outcomes.extend([(False, True)] * (len(runs) - len(done)))
             nodes = statistics.median(run.get("nodes", 0) for run in runs)
             missing = "" if len(ratios) == len(runs) else f", {len(ratios)} converged"
@@ -103,6 +105,9 @@ def promise(names: list[str], method: str) -> bool:
     converged, honest = map(sum, zip(*outcomes, strict=True))
     broken = len(outcomes) - honest
     print(f"\n{converged} of {len(outcomes)} runs converged; {broken} broke the promise.")
+    under = sum(run["error"] <= run["tolerance"] for run in met)
+    ratio = statistics.median(run["estimated_error"] / run["error"] for run in met)
+    print(f"{under} are under the tolerance. The median estimate is {ratio:.2f} times the error.")
     return honest == len(outcomes) and converged >= 0.98 * len(outcomes)
 
 
