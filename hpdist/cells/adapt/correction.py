@@ -23,9 +23,6 @@ from hpdist.survey.motions import motion_fields
 
 # Beside its supports, the whole body counts for this much in taking up a resultant.
 _THROUGH_BODY = 1e-6
-# A correction reads a solution up to so many times as far out as that `reaches`. Beyond, each pass's
-# would be wilder than the last.
-_SLACK = 4.0
 
 
 def corrections(
@@ -44,7 +41,7 @@ def corrections(
         # A stiff spring would turn the least error of that solution into a large force.
         stiff = any(patch.compliance is not None for patch in element.patches)
         solution = None if stiff or not len(rows) else known(index)
-        if solution is None or not reaches(body, cell, cell.solid.tags[rows], _SLACK).all():
+        if solution is None or not reaches(body, cell, cell.solid.tags[rows]).all():
             nothing, count = np.zeros_like(element.load), sum(f.weights.shape[1] for f, _ in links)
             return Correction(nothing, np.zeros((count, element.components)), nothing, [], nothing)
         return _sealed(

@@ -7,7 +7,7 @@ from hpdist.method import Verdict, converged, out_of_passes
 
 # Two orders on the few cells of a first pass may agree by chance, so it needs a margin.
 _FIRST_MARGIN = 0.3
-# Without a stress tolerance, so many more passes are made while a cell could err in the peak by this.
+# Without a stress tolerance, so many more passes are made while a cell has this error at the peak.
 _PEAK_PASSES, _GOOD_PEAK = 4, 0.12
 # They cost no more than the passes before them, or than about a thousand cells of order 5.
 _PEAK_COST = 2500.0

@@ -11,7 +11,6 @@ from hpdist.cells.cutting.cell import Cell
 from hpdist.cells.cutting.soup import FLOOR
 from hpdist.cells.cutting.trapezoids import as_triangles, trapezoids
 from hpdist.cells.fields.skin import sliced
-from hpdist.cells.space.polynomials import REACH
 from hpdist.cells.space.quadrature import inside
 from hpdist.geometry.facets import area_vectors, centroids
 from hpdist.geometry.shape import Foot
@@ -21,8 +20,9 @@ _SLICES, _INNER = {2: 6, 3: 4}, 3
 _FINER = {2: 40, 3: 12}
 # The most places at which one cell's boundary conditions are checked.
 _MOST_CHECKS = 400
-# Samples do not depend on the order.
-_USUAL_ORDER = 4
+# Within the second share of the thickness of a singular edge, a cell is read no further out than
+# the first share of its depth.
+_BEYOND, _BESIDE = 0.125, 0.5
 
 
 class Samples(NamedTuple):
@@ -46,13 +46,15 @@ def samples_of(body: Body, cell: Cell) -> Samples:
     return _SAMPLES.of(cell, lambda: (_solid if cell.dimension == 3 else _flat)(body, cell))
 
 
-def reaches(body: Body, cell: Cell, facets: Array, slack: float = 1.0) -> Array:
+def reaches(body: Body, cell: Cell, facets: Array) -> Array:
     """Whether its polynomials still mean something at the true surface beyond those facets.
 
-    A cell that is thinner knows only the facets. Anything read further out would be wild.
+    A smooth solution goes on there. Beside a singular edge a thin cell knows only its facets: what
+    it gave further out would be wild, and each correction from that wilder than the last.
     """
     depths = cell.frame.widths(body.normals[facets]) * cell.solid.volume / cell.frame.volume
-    return body.waves[facets, 0] * _USUAL_ORDER**2 < slack * REACH * depths
+    found = body.waves[facets, 0] < _BEYOND * depths
+    return found | (found.all() or not len(body.creases_near(cell.frame.bounds(), _BESIDE)))
 
 
 def finer_points(body: Body, cell: Cell) -> Array:

@@ -16,7 +16,7 @@ from hpdist.jit import kernel, step, summing_kernel
 
 _BLOCK = 64
 # A polynomial of degree p still means something this times its box's width over p² beyond it.
-REACH = 1.0
+_REACH = 1.0
 # A larger matrix is factored by halves.
 _AT_ONCE = 60
 # A region that fills little of its box has a nearly singular Gram matrix. It gets this share of
@@ -107,7 +107,7 @@ def values(points: Array, degree: int) -> Array:
 
 def values_near(points: Array, degree: int) -> Array:
     """The same, with points that are too far outside the box drawn in."""
-    limit = 1 + 2 * REACH / max(degree, 1) ** 2
+    limit = 1 + 2 * _REACH / max(degree, 1) ** 2
     return values(np.minimum(np.maximum(points, -limit), limit), degree)
 
 
