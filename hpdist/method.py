@@ -199,7 +199,7 @@ class Method(ABC, Generic[S, P]):
         """None to go on."""
 
     def enough(self, history: list[P]) -> Verdict | None:
-        """The verdict on a run that a limit stops, if its further passes were not needed."""
+        """The verdict on a run that is cut short, if its further passes were not needed."""
         return None
 
     def answer(self, solution: S) -> None:

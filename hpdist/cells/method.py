@@ -162,7 +162,8 @@ class Cells(Method[Solution, CellsPass]):
         with watch.phase("adapt"):
             shortfall = last.shortfall(self.settings) if last.resolved else 1.0
             factors = excesses(team, marks, self.settings, self.body.dimension, shortfall)
-            if meets(history, self.settings) and last.resolved and not last.doubt:
+            met = meets(history, self.settings) and last.resolved and not last.doubt
+            if met and team.largest(factors[:, 2]):
                 factors[:, :2] = 0.0  # the stresses alone ask for more
         # Other facets, another stiffness or a correction make a new pass of the same cells. But one
         # that is to check a pass which met the tolerance must be finer.

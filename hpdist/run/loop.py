@@ -40,7 +40,7 @@ class Loop:
         except (LimitReached, Interrupted, SolverError) as error:
             if not history:
                 raise
-            if not isinstance(error, Interrupted) and (verdict := self.method.enough(history)):
+            if verdict := self.method.enough(history):
                 self.observer.note(f"the peak stress was not refined further: {error}")
                 return verdict
             return Verdict(error.status, str(error))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.cells.solve.local import Share
 from hpdist.cells.solve.product import Product
+from hpdist.cells.solve.shares import Share
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.layout import COARSE, Layout
 from hpdist.linalg.indices import refuse_overflow

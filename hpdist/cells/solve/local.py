@@ -13,6 +13,7 @@ from hpdist.arrays import Array, in_space
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.patches import HOLD, Hold, Patch
 from hpdist.cells.solve.product import Factors, padded
+from hpdist.cells.solve.shares import Roots, Share
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.faces import Link
 from hpdist.cells.space.layout import COARSE, FULL
@@ -43,16 +44,6 @@ class Extra(NamedTuple):
     spring: Array | None  # on the unknowns of the linear polynomials
 
 
-class Share(NamedTuple):
-    """A cell's part of one level's system, for the iterations."""
-
-    factors: Factors
-    # Of the full level alone: the matrix's block on each face, and its rows and columns for the
-    # faces' linear modes.
-    blocks: list[Array] | None = None
-    coarse: Array | None = None
-
-
 class _Ties(NamedTuple):
     """A cell's faces on one level, with a column for each of their polynomials ψ."""
 
@@ -60,28 +51,6 @@ class _Ties(NamedTuple):
     lifted: Array  # (d, r, m) what û adds to G
     penalties: Array  # (m,)
     columns: Array  # (m,) among all the faces' polynomials
-
-
-class _Roots(NamedTuple):
-    """The condensed matrix is outer · outerᵀ − coupling · couplingᵀ, plus a diagonal."""
-
-    outer: Array
-    coupling: Array
-    diagonal: Array
-
-    def block(self, rows: slice | Array) -> Array:
-        """Some of its rows, and the same columns."""
-        outer, coupling = self.outer[rows], self.coupling[rows]
-        found: Array = outer @ outer.T
-        found -= coupling @ coupling.T
-        found.flat[:: len(found) + 1] += self.diagonal[rows]
-        return found
-
-    def on_faces(self, sizes: Array, coarse: Array) -> tuple[list[Array], Array]:
-        """`Share.blocks` and `Share.coarse`, for faces with so many unknowns on the two levels."""
-        starts = np.cumsum(sizes) - sizes
-        blocks = [self.block(slice(a, a + n)) for a, n in zip(starts, sizes, strict=True)]
-        return blocks, self.block(np.add.outer(starts, np.arange(coarse.max(initial=0))).ravel())
 
 
 class _Yielding(NamedTuple):
@@ -248,13 +217,13 @@ class Form:
             own[k::c, k::c] += scalar
         return own
 
-    def _roots(self, level: int, inner: Array, inverse: Array) -> "_Roots":
+    def _roots(self, level: int, inner: Array, inverse: Array) -> Roots:
         ties, c = self._ties(level), self._element.components
         outer, tied = self._weighed(ties.lifted), ties.trace * ties.penalties
         mixed: Array = outer.T @ inner
         for k in range(c):
             mixed[k::c, k::c] -= tied.T
-        return _Roots(outer.T, mixed @ inverse.T, np.repeat(ties.penalties, c))
+        return Roots(outer.T, mixed @ inverse.T, np.repeat(ties.penalties, c))
 
     def share(self, level: int, shift: float = 0.0) -> Share:
         """Of the stiffness less `shift` times the mass. It is factored once."""

@@ -9,7 +9,8 @@ import numpy as np
 from hpdist.cells.cutting.cache import Slot
 from hpdist.cells.solve.element import Element
 from hpdist.cells.solve.level import Part
-from hpdist.cells.solve.local import Extra, Form, Load, Local, Share
+from hpdist.cells.solve.local import Extra, Form, Load, Local
+from hpdist.cells.solve.shares import Share
 from hpdist.cells.solve.system import Effort, Strategy, System
 from hpdist.cells.space import polynomials
 from hpdist.cells.space.basis import volume_moments

@@ -1,0 +1,40 @@
+"""What the global system takes from a cell, and blocks of its matrix without the whole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.cells.solve.product import Factors
+
+
+class Share(NamedTuple):
+    """A cell's part of one level's system, for the iterations."""
+
+    factors: Factors
+    # Of the full level alone: the matrix's block on each face, and its rows and columns for the
+    # faces' linear modes.
+    blocks: list[Array] | None = None
+    coarse: Array | None = None
+
+
+class Roots(NamedTuple):
+    """The condensed matrix is outer · outerᵀ − coupling · couplingᵀ, plus a diagonal."""
+
+    outer: Array
+    coupling: Array
+    diagonal: Array
+
+    def block(self, rows: slice | Array) -> Array:
+        """Some of its rows, and the same columns."""
+        outer, coupling = self.outer[rows], self.coupling[rows]
+        found: Array = outer @ outer.T
+        found -= coupling @ coupling.T
+        found.flat[:: len(found) + 1] += self.diagonal[rows]
+        return found
+
+    def on_faces(self, sizes: Array, coarse: Array) -> tuple[list[Array], Array]:
+        """`Share.blocks` and `Share.coarse`, for faces with so many unknowns on the two levels."""
+        starts = np.cumsum(sizes) - sizes
+        blocks = [self.block(slice(a, a + n)) for a, n in zip(starts, sizes, strict=True)]
+        return blocks, self.block(np.add.outer(starts, np.arange(coarse.max(initial=0))).ravel())
