@@ -51,6 +51,15 @@ def test_a_cavity_in_a_step_file_is_resolved():
     assert_good(result.peak_stress, 19.81)
 
 
+@pytest.mark.parametrize("stress", [None, 2e-2])
+def test_a_peak_at_the_thin_end_of_a_cell_counts(stress):
+    """NAFEMS LE1 has its peak where a cut runs close beside the hole."""
+    settings = {"adapt.tolerance": 1e-2, "discretization.method": "cells"}
+    settings |= {"adapt.stress_tolerance": stress} if stress else {}
+    peak = hpdist.solve(hpdist.load_case("nafems-le1", settings)).peak_stress
+    assert abs(peak["von_mises"] / 92.7 - 1) < peak["estimated_error"] < (stress or 0.16)
+
+
 def test_the_tip_of_a_wedge_has_the_zone_of_its_edge():
     """Its own thickness goes to nothing, and a peak would follow the singularity into it."""
     wedge = Extrusion(Polygon([[0, 0], [20, -1], [20, 1]]), [0, 10])

@@ -21,7 +21,7 @@ _CRUMB = 0.015
 # A face is cut along only if this share of the cell's width lies on each side of it.
 _LEAST_MARGIN = 0.02
 # A cut grazes a facet if the cosine between their normals is above this.
-GRAZING = 0.85
+_GRAZING = 0.85
 # A gap is wide, like a hole, if it spans this share of the length of its walls.
 _WIDE = 0.25
 
@@ -66,7 +66,7 @@ def cut_all(
 
 def _grazes(body: Body, cell: Cell, plane: Plane) -> bool:
     """Whether it would leave a sharp wedge, at whose tip a polynomial is hardly held."""
-    rows = cell.outer[np.abs(body.normals[cell.solid.tags[cell.outer]] @ plane[0]) > GRAZING]
+    rows = cell.outer[np.abs(body.normals[cell.solid.tags[cell.outer]] @ plane[0]) > _GRAZING]
     heights, reach = cell.solid.corners[rows] @ plane[0] - plane[1], cell.reach(body)
     return bool(((heights.min(axis=1) < -reach) & (heights.max(axis=1) > reach)).any())
 

@@ -10,7 +10,6 @@ import numpy as np
 from hpdist.answers import Answers, peak_of
 from hpdist.arrays import Array, dot, length
 from hpdist.case.case import Case
-from hpdist.cells.cutting.cuts import GRAZING
 from hpdist.cells.cutting.grading import fillet_radius, hidden_factor, hides_stress, ripple
 from hpdist.cells.cutting.nearness import fillets_at
 from hpdist.cells.fields.hot_spots import LOWEST, Top, hot_spots
@@ -34,9 +33,6 @@ _ERROR_SHARE = 1.25
 # A polynomial errs most at its ends. Within this share of a cell's width of a cut, a stress counts
 # toward the peak less its own error, and is then as uncertain as is typical of the cell.
 _RIM = 0.06
-# No stress counts within this share of a cell's width of a cut that grazes its surface, if it
-# has under the second share of the volume of the cell beyond.
-_WEDGE, _WEDGE_SHARE = 0.3, 0.25
 # A cell with this share of the highest stress is searched between its points.
 _SEARCHED = 0.8
 # Without a stress tolerance the cells around the peak stay coarse, and may double its error, by up
@@ -105,7 +101,7 @@ class _Cells:
 
     def _among(self, index: int, points: Array, sizes: Array, errors: Array) -> _Counted:
         radii = fillets_at(self.layout.body, self.layout.cells[index], points)
-        kept = self.singularities.away(points, radii) & ~_in_wedge(self.layout, index, points)
+        kept = self.singularities.away(points, radii)
         kept &= not _is_crumb(self.layout, index)
         return _Counted(points[kept], sizes[kept], errors[kept], radii[kept])
 
@@ -217,28 +213,13 @@ def _is_crumb(layout: Layout, index: int) -> bool:
     return chip and cell.across < _CRUMB_RADII * fillet_radius(layout.body, cell)
 
 
-def _cuts(layout: Layout, index: int, points: Array) -> tuple[Array, Array]:
-    """The outward normals of a cell's flat faces, and (faces, points) distances in its widths."""
-    frame, links = layout.cells[index].frame, layout.links[index]
-    rows = [(sign * face.normal, face.points[0]) for face, sign in links if face.bent is None]
-    normals, spots = np.reshape(rows, (-1, 2, points.shape[1])).swapaxes(0, 1)
-    gaps = normals @ (points - frame.center).T - dot(normals, spots - frame.center)[:, None]
-    return normals, np.abs(gaps) / frame.widths(normals)[:, None]
-
-
 def _beside_cuts(layout: Layout, index: int, points: Array) -> Array:
     """Whether points lie in the rim along the faces where the cell was cut from its neighbours."""
-    return np.asarray((_cuts(layout, index, points)[1] < _RIM).any(axis=0))
-
-
-def _in_wedge(layout: Layout, index: int, points: Array) -> Array:
-    """Whether they lie at the thin end of what a grazing cut leaves, where little holds them."""
-    cell, (normals, gaps) = layout.cells[index], _cuts(layout, index, points)
-    surface = layout.body.normals[cell.solid.tags[cell.outer]]
-    grazing = (normals @ surface.T < -GRAZING).any(axis=1)
-    larger = [face.larger for face, _ in layout.links[index] if face.bent is None]
-    grazing &= cell.solid.volume < _WEDGE_SHARE * np.array(larger)
-    return np.asarray((gaps[grazing] < _WEDGE).any(axis=0))
+    frame, links = layout.cells[index].frame, layout.links[index]
+    rows = [(face.normal, face.points[0]) for face, _ in links if face.bent is None]
+    normals, spots = np.reshape(rows, (-1, 2, points.shape[1])).swapaxes(0, 1)
+    gaps = normals @ (points - frame.center).T - dot(normals, spots - frame.center)[:, None]
+    return np.asarray((np.abs(gaps) < _RIM * frame.widths(normals)[:, None]).any(axis=0))
 
 
 def _probes(layout: Layout, solution: Solution, own: _Cells, points: Array, errors: Array) -> float:
