@@ -14,7 +14,9 @@ from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
 from hpdist.progress import Keeping, Observer, Warner
 from hpdist.results import hdf5
+from hpdist.results.destination import Destination, destination_at
 from hpdist.results.result import Result
+from hpdist.run.sameness import refuse_other_cases, refuse_other_versions
 
 
 def solve(
@@ -34,7 +36,7 @@ def solve(
         comm: an mpi4py communicator. Every rank of it must make the same call.
         output: a result file to write after every pass.
         resume: go on from `output`, if it exists.
-        force: replace `output`, if it exists.
+        force: replace the result in `output`; a finished one only once this run has finished.
         time_limit: seconds after which the run stops with the status `interrupted`.
         observer: is told of the progress, on rank 0.
 
@@ -46,14 +48,6 @@ def solve(
             converges, `LimitReached` or `Interrupted` when not even the first pass was made.
     """
     Attendance.note(comm)
-    # These start PETSc.
-    from hpdist.run.choice import second_choice
-    from hpdist.run.journal import Journal
-    from hpdist.run.loop import Loop
-    from hpdist.run.retry import by_collocation
-    from hpdist.run.sameness import refuse_other_cases, refuse_other_versions
-    from hpdist.run.warmup import compile_kernels
-
     if comm is None:
         refuse_mismatch()
     abort_on_uncaught_errors()
@@ -62,7 +56,30 @@ def solve(
     refuse_other_cases(team, case, output=output is None, resume=resume, force=force)
     observer = Observer() if team.rank else observer or Warner()
     stop = time_limit if isinstance(time_limit, Stop) else Stop(time_limit)
-    journal = Journal(team, case, None if output is None else Path(output))
+    if output is None:
+        return _run(team, case, None, resume, force, observer, stop)
+    inputs = [source.path for source in case.problem.result_fields().values()]
+    with destination_at(team, Path(output), inputs) as destination:
+        return _run(team, case, destination, resume, force, observer, stop)
+
+
+def _run(
+    team: Team,
+    case: Case,
+    destination: Destination | None,
+    resume: bool,
+    force: bool,
+    observer: Observer,
+    stop: Stop,
+) -> Result:
+    # These start PETSc.
+    from hpdist.run.choice import second_choice
+    from hpdist.run.journal import Journal
+    from hpdist.run.loop import Loop
+    from hpdist.run.retry import by_collocation
+    from hpdist.run.warmup import compile_kernels
+
+    journal = Journal(team, case, destination)
     journal.open(resume, force)
     observer = Keeping(observer, journal.warnings)
     with stop.abandonable():
@@ -71,13 +88,18 @@ def solve(
     observer.chose(*journal.choice)
     for line in case.warnings():
         observer.note(line)
-    if output is not None and team.size > 1 and not hdf5.has_mpi():
+    if destination is not None and team.size > 1 and not hdf5.has_mpi():
         observer.note("this h5py has no MPI support, so the ranks write the result in turn")
     with _one_blas_thread(), case.naming_file():
         verdict = Loop(team, case, journal, observer, stop).run()
         result = journal.close(verdict)
         if verdict.status == "stopped" and second_choice(case, journal.history):
             result = by_collocation(team, case, journal, observer, stop) or result
+    if destination is not None and destination.name_for(result.status) != destination.path:
+        observer.note(
+            f"warning: {destination.path} still holds the earlier, finished result; "
+            f"this run is in {destination.aside} until --resume finishes it"
+        )
     if verdict.status == SolverError.status:
         raise SolverError(verdict.message)
     observer.ended(result.summary)

@@ -9,6 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 
+def is_finished(status: str) -> bool:
+    """Whether a run with that status has done what the case asks."""
+    return status in ("converged", "completed")
+
+
 def size_in_words(record: dict[str, Any]) -> str:
     """Of the pass with this record."""
     return f"{record['cells']:,} cells" if record["cells"] else f"{record['nodes']:,} nodes"
@@ -52,7 +57,7 @@ class Warner(Observer):
             print(f"hpdist: {message}", file=sys.stderr, flush=True)
 
     def ended(self, summary: dict[str, Any]) -> None:
-        if summary["status"] not in ("converged", "completed"):
+        if not is_finished(summary["status"]):
             warnings.warn(f"hpdist {summary['status']}: {summary['message']}", stacklevel=3)
 
 

@@ -1,6 +1,7 @@
 """The cases that come with hpdist."""
 
 import json
+import os
 import re
 from pathlib import Path
 
@@ -27,9 +28,10 @@ def portable_text(name: str) -> str:
 
 
 def find_case(name: str) -> Path:
-    """A file of that name, else the bundled case."""
-    if Path(name).exists() and not Path(name).is_dir():
-        return Path(name)
+    """Return the user's file of that name, with or without its ending; else the bundled case."""
+    for path in (name, f"{name}.toml"):
+        if os.path.exists(path) and not os.path.isdir(path):
+            return Path(path)
     bundled = bundled_cases()
     if name not in bundled:
         raise InputError(f"{name}: no such file or bundled case; {suggestion(name, bundled)}")

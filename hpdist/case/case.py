@@ -213,9 +213,20 @@ class Case:
             parts["connection"] = [assembly.joints, assembly.bolts, members]
         if self.analysis.type != "static" or self.loadings:
             parts["analysis"] = [self.analysis.plain(), self.loadings]
+        parts["entries"] = self._entry_keys()
         first = self.discretization.model_dump(exclude={"spacing", "method"})
         parts["discretization"] = [first, self.spacing and self.spacing.fingerprint(probes)]
         return parts
+
+    def _entry_keys(self) -> list[Any]:
+        """Return the entries' names, and the key that each of their data belongs to."""
+        problem = self.problem
+        boundary = [
+            [entry.name, [data.key.removeprefix(entry.key) for data in entry.data]]
+            for entry in problem.conditions
+        ]
+        strengths = [operator.strength for operator in problem.materials]
+        return [boundary, [data.key for data in problem.volume_data], strengths]
 
     def _later_keys(self, probes: Sites) -> list[Any]:
         """What format 1 did not know of the equation; nothing, unless the case uses it."""

@@ -89,7 +89,7 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the result file, if there is one.")
     ] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier result.")] = False,
     time_limit: Annotated[
         str | None, typer.Option(metavar="T", help="Seconds, 45m, 2h or [D-]HH:MM:SS.")
     ] = None,

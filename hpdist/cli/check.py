@@ -35,8 +35,7 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     """Print the boundary's parts and the first pass's size, or raise."""
     team = Team.private()
     observer = Observer() if team.rank else _Notes()
-    with team.agreeing():
-        check_page_name(page)
+    team.on_first(lambda: check_page_name(page))
     case = load_together(team, name, overrides)
     refuse_other_cases(team, case)
     for line in case.warnings():

@@ -9,6 +9,7 @@ from typing import Any
 from hpdist.cli import text
 from hpdist.parallel.launcher import launched
 from hpdist.progress import Observer
+from hpdist.results.standing import latest
 
 _ACTIVITIES = {
     "nodes": "placing nodes",
@@ -120,4 +121,4 @@ class Display(Observer):
 
     def ended(self, summary: dict[str, Any]) -> None:
         self.__exit__()
-        self._say("\n".join(text.closing(summary, self._output)))
+        self._say("\n".join(text.closing(summary, latest(self._output))))

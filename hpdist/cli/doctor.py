@@ -65,14 +65,14 @@ def _hdf5() -> str:
 
     def create() -> Path:
         path = Path(tempfile.mkdtemp(prefix="hpdist-doctor-", dir="." if team.size > 1 else None))
-        with hdf5.h5py.File(path / "trial.h5", "w") as file:
+        with hdf5.open_file(path / "trial.h5", "w") as file:
             file["ranks"] = np.zeros(team.size)
         return path / "trial.h5"
 
     path = team.on_first(create)
     hdf5.write_rows(team, path, {"ranks": np.ones(1)}, team.rank)
     team.barrier()
-    with hdf5.h5py.File(path) as file:
+    with hdf5.open_file(path) as file:
         whole = file["ranks"][()].all()
     team.barrier()
     team.on_first(lambda: shutil.rmtree(path.parent))

@@ -14,6 +14,7 @@ from hpdist.model.boundary import FacetedBoundary, faceted
 from hpdist.model.faces import list_faces
 from hpdist.model.neighbours import Neighbours
 from hpdist.physics.poisson import Poisson
+from hpdist.seals import refuse_foreign
 
 # Facets that turn by this give areas to 1e-4.
 _ANGLE = 0.05
@@ -51,9 +52,11 @@ def faces(name: str, as_json: bool, page: Path | None) -> None:
 
 
 def check_page_name(page: Path | None) -> None:
-    """Refuse to put a page under the name of another kind of file."""
+    """Refuse to put a page under the name of another kind of file, or in place of the user's."""
     if page is not None and page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"-o {page}: the picture is a web page; end its name in .html")
+    if page is not None:
+        refuse_foreign(page)
 
 
 def draw(

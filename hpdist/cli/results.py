@@ -13,8 +13,9 @@ from hpdist.errors import InputError, prefixed
 from hpdist.files import companion_of
 from hpdist.results.export import export_nodes, write_csv
 from hpdist.results.points import read_points
-from hpdist.results.read import read_summary
-from hpdist.results.result import open_result
+from hpdist.results.read import read_summary, refuse_damaged
+from hpdist.results.result import LARGE_FILE, Result, load_result
+from hpdist.results.standing import cautions, refuse_early_default, superseded_in_words
 from hpdist.results.states import of_state
 from hpdist.units import system_of
 
@@ -24,6 +25,10 @@ MAX_LINE_POINTS = 10_000_000
 def info(path: Path, as_json: bool, state: str | None = None) -> None:
     """The summary and the history."""
     summary = read_summary(path)
+    if path.stat().st_size <= LARGE_FILE:
+        refuse_damaged(path)
+    if superseded := superseded_in_words(path):
+        _warn(f"{path}: {superseded}")
     with prefixed(f"{path}: "):
         summary = summary if state is None else of_state(summary, state)
     if as_json:
@@ -48,7 +53,7 @@ def sample(
     """The fields at a file's points or along a segment."""
     if (table is None) == (line is None):
         raise InputError("give either POINTS.csv or --line A B N")
-    result = open_result(path, state=state)
+    result = _opened(path, state, labelled=False)
     dimension = result.domain.dimension
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -59,7 +64,21 @@ def sample(
         fields = result.sample(points)
     write_csv(sys.stdout, points, fields)
     for warning in caught:
-        print(f"hpdist: warning: {warning.message}", file=sys.stderr)
+        _warn(str(warning.message))
+
+
+def _warn(message: str) -> None:
+    print(f"hpdist: warning: {text.printable(message)}", file=sys.stderr)
+
+
+def _opened(path: Path, state: str | None, labelled: bool) -> Result:
+    """Open a result and say its standing. Output that is `labelled` shows which state it is of."""
+    result = load_result(path, state=state)
+    if state is None and not labelled:
+        refuse_early_default(path, result.summary)
+    for line in cautions(path, result.summary):
+        _warn(line)
+    return result
 
 
 def _segment(start: str, end: str, count: int, dimension: int) -> Array:
@@ -78,7 +97,7 @@ def _segment(start: str, end: str, count: int, dimension: int) -> Array:
 
 def export(path: Path, target: Path, state: str | None = None) -> None:
     """The surface as .vtp, or the points as .vtu or .csv."""
-    export_nodes(open_result(path, state=state), target)
+    export_nodes(_opened(path, state, labelled=False), target)
     print(f"wrote {target}")
 
 
@@ -96,5 +115,5 @@ def plot(
 
     target = target or companion_of(path, ".png")
     save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
-    save(open_result(path, state=state), target, field, deformed, section)
+    save(_opened(path, state, labelled=True), target, field, deformed, section)
     print(f"wrote {target}")

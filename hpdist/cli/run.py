@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+from hpdist.case.bundled import find_case
 from hpdist.cli.display import Display
 from hpdist.cli.execute import load
 from hpdist.errors import InputError
@@ -38,7 +39,7 @@ def run(
             update={"petsc": f"{case.solver.petsc} {shlex.join(petsc)}"}
         )
         case = dataclasses.replace(case, solver=solver)
-    output = output or Path(Path(name).stem + ".h5")
+    output = output or Path(team.on_first(lambda: find_case(name).stem) + ".h5")
     tolerance = case.adapt.tolerance if case.adapt.strategy == "auto" else None
     with Display(output, tolerance, progress) as display:
         if team.rank == 0:  # the solvers take a while to load

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpdist.files import companion_of
-from hpdist.progress import size_in_words
+from hpdist.progress import is_finished, size_in_words
 from hpdist.results.states import states_in_words
 from hpdist.words import answers_in_words, probe_in_words
 
@@ -78,7 +78,7 @@ def closing(summary: dict[str, Any], path: Path) -> list[str]:
         lines += [f"  {field:<16}{words}" for field, words in probe_in_words(summary, name).items()]
     warnings = [f"warning: {printable(text)}" for text in summary.get("warnings", [])]
     lines += [""] * bool(warnings) + warnings + ["", "Next:"]
-    if summary["status"] not in ("converged", "completed"):
+    if not is_finished(summary["status"]):
         lines.append("  repeat the run with --resume to go on")
     return [
         *lines,

@@ -6,6 +6,7 @@ from hpdist.arrays import format_point
 from hpdist.errors import InputError
 from hpdist.geometry.booleans import tessellate
 from hpdist.model.boundary import FacetedBoundary
+from hpdist.progress import is_finished
 
 # Two bodies are the same if their volumes agree to this share, and their faces lie together.
 _SAME_VOLUME = 5e-3
@@ -23,7 +24,7 @@ def check_results(boundary: FacetedBoundary) -> list[str]:
         if source.path not in checked and (difference := _difference(boundary, result)):
             raise InputError(f"{start}: is a result for another body: {difference}")
         checked.add(source.path)
-        if result.status not in ("converged", "completed"):
+        if not is_finished(result.status):
             warnings.append(f"warning: {start}: its run is {result.status}, not converged")
     return list(dict.fromkeys(warnings))
 

@@ -7,7 +7,7 @@ from hpdist.pictures.page import page_of
 from hpdist.pictures.report import report_of
 from hpdist.pictures.scenes import scene_of, section_of
 from hpdist.pictures.viewer import content_of
-from hpdist.results.result import Result, open_result
+from hpdist.results.result import Result, load_result
 from hpdist.results.states import states_in_words
 from hpdist.words import answers_in_words, cautions_of, headlines, probe_in_words, verdict_in_words
 
@@ -32,7 +32,7 @@ class Answer:
         """The last one is kept."""
         if self._opened is None or self._opened[0] != (self.stamp, state):
             self._opened = None
-            self._opened = (self.stamp, state), open_result(self.path, state=state)
+            self._opened = (self.stamp, state), load_result(self.path, state=state)
         return self._opened[1]
 
     def described(self, state: str | None) -> dict[str, Any]:

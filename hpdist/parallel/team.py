@@ -89,6 +89,10 @@ class Team:
         """Every rank's small Python object."""
         return list(self.comm.allgather(value))
 
+    def collect(self, value: Any) -> list[Any]:
+        """Every rank's small Python object on rank 0, and none on the others."""
+        return list(self.comm.gather(value) or ())
+
     def broadcast(self, value: Any) -> Any:
         """Rank 0's small Python object."""
         return self.comm.bcast(value)

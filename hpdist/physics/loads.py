@@ -1,6 +1,5 @@
 """Weight, spin and heating: the loads of a solid that act throughout it."""
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from hpdist.arrays import AXES, Array, length
 from hpdist.errors import InputError
 from hpdist.expressions.parser import parse
+from hpdist.files import tail_digest
 from hpdist.geometry.shape import coordinates
 from hpdist.physics.data import Data, number, vector
 from hpdist.schema.key import is_unset
@@ -91,9 +91,7 @@ class ResultField:
     def fingerprint(self) -> str:
         """From the file's end, where its summary is."""
         try:
-            with self.path.open("rb") as file:
-                file.seek(max(self.path.stat().st_size - 2**20, 0))
-                return hashlib.sha256(file.read()).hexdigest() + (self.state or "")
+            return tail_digest(self.path) + (self.state or "")
         except OSError as error:
             raise InputError(f"{self.key}: {self.path}: cannot be read: {error.strerror}") from None
 

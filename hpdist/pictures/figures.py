@@ -9,14 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hpdist.errors import InputError, suggestion
-from hpdist.files import replacing
 from hpdist.pictures.panels import Panels
 from hpdist.pictures.pressures import draw_pressures
 from hpdist.pictures.quantities import quantity, unit_of
 from hpdist.results.result import Result
+from hpdist.results.standing import unfinished_in_words
+from hpdist.seals import publishing
 
 FORMATS = ("png", "svg", "pdf")
 _LETTERS = 10  # of a title, in an inch
+_ALARM = "#a82a0c"
 _ALIASES = {"error": "estimated_error", "nodes": "order", "history": "convergence"}
 _LABELS = {"estimated_error": "estimated relative error", "von_mises": "von Mises stress"}
 
@@ -144,5 +146,9 @@ def save_figure(
         raise InputError(f"{path}: the name must end in .png, .svg, .pdf or .html")
     view, summary = choose_view(result, field, deformed, section), result.summary
     title = ": ".join(filter(None, [summary["title"], summary.get("state")]))
-    with replacing(path) as partial:
-        draw(result, Panels(result, deformed), view, title).savefig(partial, format=kind, dpi=130)
+    with publishing(path) as partial:
+        figure = draw(result, Panels(result, deformed), view, title)
+        if caution := unfinished_in_words(summary):
+            lines = textwrap.wrap(f"This is {caution}", int(_LETTERS * figure.get_figwidth()))
+            figure.supxlabel("\n".join(lines), color=_ALARM, fontsize="medium", parse_math=False)
+        figure.savefig(partial, format=kind, dpi=130)

@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from hpdist.arrays import format_point
-from hpdist.files import replacing
 from hpdist.pictures.figures import View, choose_view, draw
 from hpdist.pictures.page import table, write_page
 from hpdist.pictures.panels import Panels
 from hpdist.pictures.scenes import has_shapes, scene_of
 from hpdist.pictures.viewer import embedded
+from hpdist.progress import is_finished
 from hpdist.results.layout import leading_field
 from hpdist.results.result import Result
 from hpdist.results.states import states_in_words
+from hpdist.seals import publishing
 from hpdist.words import answers_in_words, cautions_of, headlines, probe_in_words, verdict_in_words
 
 
@@ -137,7 +138,7 @@ def report_of(
     if lead == "value":
         view = view._replace(marked=lead)
     verdict = f'<p class="verdict {status}">{escape(verdict_in_words(summary))}</p>'
-    trusted = result.status in ("converged", "completed")
+    trusted = is_finished(result.status)
     pictures = "".join(_picture(result, panels, view, name) for name in view.names if name != lead)
     shapes = Panels(result, True) if has_shapes(result) else panels
     return f"""{verdict * (not trusted)}
@@ -161,5 +162,5 @@ def save_report(
     result: Result, path: Path, field: str | None, deformed: bool = False, section: bool = False
 ) -> None:
     """See `report_of`."""
-    with replacing(path) as partial:
+    with publishing(path) as partial:
         write_page(partial, result.summary["title"], report_of(result, field, deformed, section))

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import replacing
 from hpdist.geometry.cad.records import solid_in_words
 from hpdist.geometry.step import Step
 from hpdist.model.boundary import FacetedBoundary
@@ -17,6 +16,7 @@ from hpdist.pictures.arrows import arrows_of
 from hpdist.pictures.page import table, write_page
 from hpdist.pictures.shading import edges_of, has_faces, smooth_groups
 from hpdist.pictures.viewer import ABOVE, OBLIQUE, Layer, Lines, Scene, embedded
+from hpdist.seals import publishing
 
 _FREE, _SUPPORT, _LOAD = "#c5cad3", "#7ea6e6", "#f2957c"
 _PROPS, _ARROWS = "#1f4f9e", "#c7330f"
@@ -101,7 +101,7 @@ def save_sketch(
 {f"<h2>Supports, in blue, and loads, in red</h2>{entries}" * loaded}
 {listed * bool(pairs)}
 <h2>Faces</h2>{table(["name", "kind", "area", "a point on it"], rows, "words")}"""
-    with replacing(path) as partial:
+    with publishing(path) as partial:
         write_page(partial, title, body)
 
 

@@ -6,10 +6,10 @@ from typing import Any, TextIO
 
 from hpdist.arrays import AXES, Array, chunks, in_space
 from hpdist.errors import InputError
-from hpdist.files import replacing
 from hpdist.results.layout import composite, composite_names, leading_field
 from hpdist.results.result import Result
 from hpdist.results.vtk import Column, write_vtk
+from hpdist.seals import publishing
 
 
 def write_csv(stream: TextIO, points: Array, fields: Mapping[str, Array]) -> None:
@@ -26,7 +26,7 @@ def export_nodes(result: Result, path: Path) -> None:
     kind = path.suffix.lower()
     if kind not in (".csv", ".vtu", ".vtp"):
         raise InputError(f"{path}: the name must end in .vtp, .vtu or .csv")
-    with replacing(path) as partial:
+    with publishing(path) as partial:
         if kind == ".vtp":
             points, triangles, fields = result.surface
         else:

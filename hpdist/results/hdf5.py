@@ -14,10 +14,21 @@ from hpdist.parallel.team import Team
 
 # Debian's h5py loads its serial build under srun unless told otherwise.
 os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
-# Files are replaced by renaming, never changed in place, and many cluster file systems cannot lock.
+# As in `open_file`, for a script that opens a result too: HDF5 refuses to mix the two ways.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 h5py: Any = importlib.import_module("h5py")
 _FAILURES = (OSError, RuntimeError)
+# Open MPI copies a file's path, with a suffix of its own, into 256 bytes.
+_LONGEST_PATH = 220
+
+
+def open_file(path: Path, mode: str = "r", **options: Any) -> Any:
+    """Open an HDF5 file without its lock, and write its structure with HDF5's checksums.
+
+    Files are replaced by renaming, never changed in place, and many cluster file systems cannot
+    lock.
+    """
+    return h5py.File(path, mode, locking=False, libver=("v108", "v110"), **options)
 
 
 def has_mpi() -> bool:
@@ -34,13 +45,14 @@ def write_rows(
     """
     starts = first if isinstance(first, dict) else dict.fromkeys(arrays, first)
     # ROMIO takes what precedes a colon for a file system's name.
-    if team.size > 1 and has_mpi() and not team.any(":" in str(path)):
+    unfit = ":" in str(path) or len(os.fsencode(path)) > _LONGEST_PATH
+    if team.size > 1 and has_mpi() and not team.any(unfit):
         _in_step(team, lambda: path.open("r+b").close())
         _in_step(team, lambda: _write_together(team, path, arrays, starts))
         return
 
     def write_alone() -> None:
-        with h5py.File(path, "r+") as file:
+        with open_file(path, "r+") as file:
             for name, rows in arrays.items():
                 _write(file[name], rows, starts[name], None)
         sync(path)
@@ -66,7 +78,7 @@ def _write_together(
 ) -> None:
     """A rank whose write fails makes the later ones too, since the others wait for it in each."""
     failures = []
-    with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
+    with open_file(path, "r+", driver="mpio", comm=team.comm) as file:
         transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
         for name, rows in arrays.items():

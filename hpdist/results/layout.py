@@ -9,10 +9,11 @@ import numpy as np
 from hpdist.arrays import AXES, Array, in_space
 from hpdist.method import DIAGNOSTICS, Skin, Solution
 from hpdist.physics.elasticity import PRINCIPAL
+from hpdist.results.checksums import store
 from hpdist.results.hdf5 import h5py
 
 FORMAT = "hpdist"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def node_fields(solution: Solution) -> dict[str, Array]:
@@ -106,11 +107,10 @@ def store_shape(group: Any, description: dict[str, Any]) -> None:
     def set_aside(array: Array) -> dict[str, str]:
         name = f"array{len(group)}"
         small = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
-        group[name] = array.astype(np.int32) if small else array
+        store(group, name, array.astype(np.int32) if small else array)
         return {"dataset": name}
 
-    text = json.dumps(description, default=set_aside)
-    group["description"] = text
+    store(group, "description", json.dumps(description, default=set_aside))
 
 
 def load_shape(group: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import socket
 from pathlib import Path
 
 from hpdist.errors import InputError
-from hpdist.files import check_writable, fresh_name, remove_partials
+from hpdist.files import followed, fresh_name
 from hpdist.parallel.team import Team
 
 
@@ -13,8 +13,6 @@ def prove_shared(team: Team, path: Path) -> None:
     """Raise `InputError` on all ranks unless each sees, and may change, what rank 0 writes."""
 
     def begin() -> tuple[Path, bytes]:
-        check_writable(path)
-        remove_partials(path)
         trial, token = fresh_name(path), secrets.token_bytes(16)
         try:
             trial.write_bytes(token)
@@ -26,7 +24,7 @@ def prove_shared(team: Team, path: Path) -> None:
     trial, token = team.on_first(begin)
     try:
         with team.agreeing():
-            if cause := _obstacle(path.with_name(trial.name), token):
+            if cause := _obstacle(followed(path).with_name(trial.name), token):
                 raise InputError(
                     f"{path}: rank {team.rank}, on {socket.gethostname()}, cannot write to the "
                     f"file that rank 0 has made ({cause}); choose a folder that all ranks share"

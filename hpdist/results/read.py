@@ -18,44 +18,60 @@ from hpdist.method import DIAGNOSTICS, Skin, Solution, solution_class
 from hpdist.parallel.agreement import reading_alike, refuse_differences
 from hpdist.parallel.team import Team
 from hpdist.results import layout
-from hpdist.results.hdf5 import h5py
+from hpdist.results.checksums import CheckedGroup, damage_explained, damaged
+from hpdist.results.hdf5 import open_file
 from hpdist.results.states import of_state
 
 # Format 1 knew one method, and did not name it.
 _FORMAT_1_PASS = {"method": "collocation", "cells": 0}
-
-
-@contextlib.contextmanager
-def damage_explained(path: Path) -> Iterator[None]:
-    """Around reading: whatever goes wrong is put down to the file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: is truncated or damaged ({error})") from None
+# The attributes that name the format lie within so many bytes of the start.
+_HEAD = 4096
 
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """The HDF5 file, if it is a result that this release can read."""
-    try:
-        with path.open("rb") as raw:
-            signed = raw.read(8) == b"\x89HDF\r\n\x1a\n"
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if not signed:
-        raise InputError(f"{path}: is not an hpdist result: it is not an HDF5 file")
-    with damage_explained(path), h5py.File(path, "r") as file:
-        version = file.attrs.get("format_version")
-        if str(file.attrs.get("format")) != layout.FORMAT or version is None:
-            raise InputError(f"{path}: is an HDF5 file, but not an hpdist result")
-        if int(version) > layout.FORMAT_VERSION:
+    """Yield the root of a result that this release can read, with its checksums in force."""
+    head = _head(path)
+    with damage_explained(path), open_file(path) as file:
+        if (version := _version(path, head, file)) > layout.FORMAT_VERSION:
             raise InputError(
                 f"{path}: has the newer format version {version}; this hpdist reads up to "
                 f"{layout.FORMAT_VERSION}, so upgrade it"
             )
-        yield file
+        yield CheckedGroup(file, path)
+
+
+def refuse_unless_result(path: Path) -> None:
+    """Raise `InputError` unless hpdist has written the file, which may be damaged or newer."""
+    head = _head(path)
+    try:
+        with open_file(path) as file:
+            _version(path, head, file)
+    except (OSError, KeyError, RuntimeError) as error:
+        if layout.FORMAT.encode() not in head or b"format_version" not in head:
+            raise damaged(path, error) from None
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as raw:
+            head = raw.read(_HEAD)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if not head.startswith(b"\x89HDF\r\n\x1a\n"):
+        raise InputError(f"{path}: is not an hpdist result: it is not an HDF5 file")
+    return head
+
+
+def _version(path: Path, head: bytes, file: Any) -> int:
+    """The format's name is sought in the `head` first, since HDF5 can hang on damaged text."""
+    named = layout.FORMAT.encode() in head or str(file.attrs.get("format")) == layout.FORMAT
+    version = file.attrs.get("format_version") if named and "format" in file.attrs else None
+    if not isinstance(version, np.integer) or (
+        version <= layout.FORMAT_VERSION and "header" not in file
+    ):
+        raise InputError(f"{path}: is an HDF5 file, but not an hpdist result")
+    return int(version)
 
 
 def _summary(file: Any) -> dict[str, Any]:
@@ -68,6 +84,20 @@ def read_summary(path: Path) -> dict[str, Any]:
     """The status, the history and the case, without touching the solution."""
     with opened(path) as file:
         return _summary(file)
+
+
+def refuse_damaged(path: Path) -> None:
+    """Read all that has a checksum, and raise `InputError` if any fails."""
+
+    def check(group: CheckedGroup) -> None:
+        for member in (group[name] for name in group if name != "composites"):
+            if isinstance(member, CheckedGroup):
+                check(member)
+            else:
+                member.check()
+
+    with opened(path) as file:
+        check(file)
 
 
 def contents(file: Any) -> tuple[dict[str, Any], Shape, dict[str, Any]]:

@@ -17,8 +17,9 @@ from hpdist.geometry.domain import Domain
 from hpdist.method import Datasets, Skin, Solution, solution_class
 from hpdist.parallel.team import Team
 from hpdist.physics.elasticity import PRINCIPAL
+from hpdist.results.checksums import damage_explained
 from hpdist.results.layout import in_order, node_fields, state_groups
-from hpdist.results.read import contents, damage_explained, opened, stored_surface
+from hpdist.results.read import contents, opened, stored_surface
 from hpdist.results.states import of_state
 from hpdist.results.whole import Result
 

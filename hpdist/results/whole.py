@@ -16,6 +16,7 @@ from hpdist.geometry.domain import Domain
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.progress import size_in_words
+from hpdist.results.destination import destination_at
 from hpdist.results.layout import node_fields
 from hpdist.results.states import of_state
 from hpdist.results.write import write_result
@@ -226,9 +227,18 @@ class Result:
         return fields
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result file, replacing any that is there. Collective."""
-        shape, surfaces = self.domain.shape, self.other_surfaces()
-        write_result(Path(path), self.solution, shape, lambda: self.summary, self.surface, surfaces)
+        """Write the result file, in place of any earlier result. Collective.
+
+        One that is not finished does not replace one that is.
+        """
+        with destination_at(self.team, Path(path)) as destination:
+            if destination.name_for(self.status) != destination.path:
+                raise InputError(
+                    f"{path}: holds a finished result, and this one is {self.status}; "
+                    "choose another name"
+                )
+            saved = self.status, self.solution, self.domain.shape, lambda: self.summary
+            write_result(destination, *saved, self.surface, self.other_surfaces())
 
     def other_surfaces(self) -> dict[str, Skin]:
         """Those of the states but the default one. Collective."""

@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import commit, companion_of, fresh_name, guarded, replacing
+from hpdist.files import create, followed, fresh_name, guarded
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
-from hpdist.results.hdf5 import h5py, write_rows
+from hpdist.results.checksums import attach, pieces_of, store
+from hpdist.results.destination import Destination
+from hpdist.results.hdf5 import h5py, open_file, write_rows
 
 
 def write_result(
-    path: Path,
+    destination: Destination,
+    status: str,
     solution: Solution,
     shape: Shape,
     summarize: Callable[[], dict[str, Any]],
@@ -36,30 +39,38 @@ def write_result(
     own = np.array([len(rows) for rows in arrays.values()])
     counts = dict(zip(arrays, team.sum(own).tolist(), strict=True))
     first = dict(zip(arrays, team.offsets(own).tolist(), strict=True))
-    partial = path.with_name(team.broadcast(fresh_name(path).name))
+    pieces = team.collect({name: pieces_of(rows, first[name]) for name, rows in arrays.items()})
+    path, summary = destination.path, dict[str, Any]()
+    partial = followed(path).with_name(team.broadcast(fresh_name(path).name))
     with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
-            _create(partial, arrays, counts, shape, headers)
+            create(partial, path)
+            _lay_out(partial, arrays, counts, pieces, shape, headers)
     with team.agreeing(), guarded(path, partial):
         write_rows(team, partial, arrays, first)
     with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
-            summary = summarize()
-            with h5py.File(partial, "r+") as file:
-                file["summary"] = json.dumps(summary)
-                file.attrs["status"] = summary["status"]
-                for name, target in links.targets.items():
-                    file[name] = file[target]
-                groups = layout.state_groups(file)
-                for state in groups.values():
-                    for group in (state, state.get("surface", {})):
-                        if "fields" in group:
-                            layout.link_composites(group)
-                series = xdmf.series_of(summary, groups)
-                description = xdmf.describe_file(path, summary["title"], file, series=series)
-            commit(path, partial)
-            with replacing(companion_of(path, ".xdmf")) as companion:
-                companion.write_bytes(description)
+            _complete(partial, links.targets, summary := summarize())
+
+    def describe(name: Path) -> bytes:
+        with open_file(partial) as file:
+            series = xdmf.series_of(summary, layout.state_groups(file))
+            return xdmf.describe_file(name, summary["title"], file, series=series)
+
+    destination.commit(partial, status, describe)
+
+
+def _complete(path: Path, links: dict[str, str], summary: dict[str, Any]) -> None:
+    """Add the links, and the summary. That comes last, since the file's end identifies it."""
+    with open_file(path, "r+") as file:
+        file.attrs["status"] = summary["status"]
+        for name, target in links.items():
+            file[name] = file[target]
+        for state in layout.state_groups(file).values():
+            for group in (state, state.get("surface", {})):
+                if "fields" in group:
+                    layout.link_composites(group)
+        store(file, "summary", json.dumps(summary))
 
 
 class _Others(NamedTuple):
@@ -91,31 +102,35 @@ def _add_states(
     return found
 
 
-def _create(
+def _lay_out(
     path: Path,
     arrays: dict[str, Array],
     counts: dict[str, int],
+    pieces: list[dict[str, list[tuple[int, int]]]],
     shape: Shape,
     headers: dict[str, dict[str, Any]],
 ) -> None:
+    """Make the datasets that the ranks will fill, with the checksums of each rank's `pieces`."""
     # HDF5 does not recover from a full disk, least of all in a collective write. So the room is
     # tried first, and then claimed.
     size = sum(counts[name] * a.itemsize * math.prod(a.shape[1:]) for name, a in arrays.items())
-    _claim(path, size + 2**18 * len(headers))
-    with h5py.File(path, "w") as file:
+    _reserve(path, size + 2**18 * len(headers))
+    with open_file(path, "w") as file:
         file.attrs.update(format=layout.FORMAT, format_version=layout.FORMAT_VERSION)
         for place, header in headers.items():
-            file[f"{place}header"] = json.dumps(header)
+            store(file, f"{place}header", json.dumps(header))
         layout.store_shape(file.create_group("shape"), shape.describe())
         for name, array in arrays.items():
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            file.create_dataset(name, (counts[name], *array.shape[1:]), array.dtype, dcpl=creation)
-    _claim(path, path.stat().st_size)
+            extent = counts[name], *array.shape[1:]
+            dataset = file.create_dataset(name, extent, array.dtype, dcpl=creation)
+            attach(dataset, [piece for rank in pieces for piece in rank[name]])
+    _reserve(path, path.stat().st_size)
 
 
-def _claim(path: Path, size: int) -> None:
+def _reserve(path: Path, size: int) -> None:
     with path.open("ab") as file:
         try:
             if hasattr(os, "posix_fallocate"):

@@ -7,11 +7,15 @@ from hpdist.answers import lacks_level
 from hpdist.case.temperatures import COLD, highest, scale_of
 from hpdist.errors import InputError, prefixed
 from hpdist.geometry.domain import Domain
+from hpdist.method import method_class
 from hpdist.parallel.team import Team
 from hpdist.physics.data import Data
+from hpdist.physics.loads import ResultField
 from hpdist.physics.problem import Problem
+from hpdist.progress import is_finished
 from hpdist.results.read import read_result
 from hpdist.results.result import Result
+from hpdist.results.standing import shortfall_in_time, superseded_in_words
 from hpdist.run.jumps import jumping_pairs, solids_beside_jumps
 
 
@@ -26,6 +30,7 @@ def open_inputs(team: Team, problem: Problem, units: str | None = None) -> None:
         heating = problem.materials[index].heating
         assert heating is not None
         with prefixed(f"{source.key}: {source.path}: "):
+            _refuse_unfinished(team, source, result)
             if result.unknowns != ["value"]:
                 raise InputError("holds no temperature; it must come from a Poisson problem")
             if units and result.units not in (None, units):
@@ -40,6 +45,19 @@ def open_inputs(team: Team, problem: Problem, units: str | None = None) -> None:
         source.jumps = jumping_pairs(result)
     solids = (solids_beside_jumps(result, problem.domain) for result in opened.values())
     problem.set_apart(list(dict.fromkeys(chain.from_iterable(solids))))
+
+
+def _refuse_unfinished(team: Team, source: ResultField, result: Result) -> None:
+    """An unfinished result will do only if its estimate holds, since the stresses inherit that."""
+    if superseded := team.on_first(lambda: superseded_in_words(source.path)):
+        raise InputError(f"{superseded}; finish that with --resume, or remove it")
+    if is_finished(result.status):
+        return
+    if source.state is None and (shortfall := shortfall_in_time(result.summary)):
+        raise InputError(f"is {result.status}, and {shortfall}; finish it with --resume")
+    record = method_class(result.kept["method"]).record.from_plain(result.kept)
+    if record.fault or not record.is_sound:
+        raise InputError(f"is {result.status}, and its error is not known; finish it with --resume")
 
 
 def _refuse_another_scale(result: Result, reference: Data, domain: Domain) -> None:

@@ -1,6 +1,5 @@
 """A run's history and its checkpoint."""
 
-import json
 import platform
 import time
 from collections.abc import Callable
@@ -9,10 +8,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from hpdist.analysis.transient.history import of_probes
 from hpdist.answers import PRIVATE
 from hpdist.case.case import Case
 from hpdist.errors import InputError
-from hpdist.geometry.domain import Domain
 from hpdist.linalg import petsc
 from hpdist.method import Pass, Solution, Verdict, method_class
 from hpdist.parallel import mpi
@@ -20,11 +19,13 @@ from hpdist.parallel.memory import peak_bytes
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 from hpdist.results import hdf5
-from hpdist.results.reach import prove_shared
+from hpdist.results.destination import Destination
 from hpdist.results.read import read_result
 from hpdist.results.result import Result
 from hpdist.results.write import write_result
 from hpdist.run.choice import Choice, choose_method
+from hpdist.run.functions import functions_of, signature
+from hpdist.run.resuming import differences, doubt
 from hpdist.version import __version__
 
 RUNNING = Verdict("running", "the run is going on, or was killed; --resume continues it")
@@ -57,21 +58,18 @@ def versions() -> dict[str, str]:
     }
 
 
-def _same(first: Any, second: Any) -> bool:
-    return json.dumps(first, default=list) == json.dumps(second, default=list)
-
-
 class Journal:
     """Keeps the latest and the best solution, and writes one of them. Methods are collective."""
 
-    def __init__(self, team: Team, case: Case, output: Path | None) -> None:
-        self._team, self._case, self.output = team, case, output
+    def __init__(self, team: Team, case: Case, destination: Destination | None) -> None:
+        self._team, self._case, self.destination = team, case, destination
         petsc.refuse_unfit()
         with case.naming_file():
             self._fingerprints = team.on_first(case.fingerprints)
         self.history: list[Pass] = []
         self.warnings: list[str] = []
         self.latest: Solution | None = None
+        self.doubt: str | None = None  # why the resumed passes cannot be part of the answer
         self._best: tuple[int, Solution] | None = None
         self._written: Result | None = None
         # Completes the answers of the solution that a run ends with.
@@ -91,39 +89,30 @@ class Journal:
         return [record.plain() for record in self.history]
 
     def open(self, resume: bool, force: bool) -> None:
-        """Check the output path, and with `resume` take up the run in it, if there is one."""
-        path = self.output
-        if path is None:
-            return
-        if path.suffix.lower() in (".xdmf", ".toml"):
-            raise InputError(f"{path}: a result is an HDF5 file; end its name in .h5")
-        prove_shared(self._team, path)
-        exists = self._team.on_first(path.exists)
-        if exists and resume:
+        """Heed a result that is there already: with `resume`, take up its run."""
+        path = self.destination and self.destination.earlier
+        if path and resume:
             self._resume(path)
-        elif exists and not force:
+        elif path and not force:
             raise InputError(
                 f"{path}: exists; continue it with --resume, or replace it with --force"
             )
 
+    def start_over(self) -> None:
+        """Forget the passes that were resumed."""
+        self.history.clear()
+        self.latest = self._best = self.doubt = None
+
     def _resume(self, path: Path) -> None:
         solution, shape, summary = read_result(self._team, path)
-        # Other facets of the same file may fill a slightly different box.
-        with self._case.naming_file():
-            stored = self._team.on_first(lambda: self._case.fingerprints(Domain(shape)))
-        prints = self._fingerprints, stored
-        theirs = summary["fingerprints"].items()
-        changed = [key for key, saved in theirs if all(p.get(key) != saved for p in prints)]
-        changed += sorted(self._fingerprints.keys() - summary["fingerprints"].keys())
-        if "discretization" in changed and self._case.adapt.strategy != "none":
-            changed.remove("discretization")  # it shapes the first pass alone, which is past
-        if "domain" in changed and _same(shape.identity(), self._case.shape.identity()):
-            changed.remove("domain")  # its file has been cut into other triangles
-        if changed:
+        if changed := differences(self._team, self._case, solution, shape, summary):
             raise InputError(
                 f"{path}: holds a different problem (its {' and '.join(changed)} differ); choose "
                 "another name with -o, or start afresh with --force in place of --resume"
             )
+        self.doubt = doubt(self._case, summary)
+        if "history" in solution.answers:
+            solution.answers["history"] = of_probes(solution.answers["history"], self._case.probes)
         kept, record = summary["kept_pass"], method_class(solution.method).record
         self.history = [record.from_plain(values) for values in summary["passes"][: kept + 1]]
         self.latest, self._best = solution, (kept, solution)
@@ -164,10 +153,10 @@ class Journal:
         if due:
             self._summary["passes"] = self.plain_history()
 
-    def close(self, verdict: Verdict, output: Path | None = None) -> Result:
-        """The result, with the file brought up to the verdict; or first written, as `output`."""
-        if output is not None:
-            self.output, self._written = output, None
+    def close(self, verdict: Verdict, destination: Destination | None = None) -> Result:
+        """Return the result, and bring its file, or one at `destination`, up to the verdict."""
+        if destination is not None:
+            self.destination, self._written = destination, None
         if self._written is None or (self._written.status, self._written.message) != verdict:
             self._write(verdict, lambda: None)
         assert self._written is not None
@@ -204,19 +193,22 @@ class Journal:
             "fingerprints": self._fingerprints,
             "versions": versions(),
         }
+        if functions_of(case):
+            summary["functions"] = signature(self._team, case, solution.points)
 
         def finished() -> dict[str, Any]:
             last_moment()
             return summary | {"passes": self.plain_history()}
 
         self._written = result = Result(solution, case.shape, summary)
-        if self.output is None:
+        if self.destination is None:
             last_moment()
         else:
             # Only viewers need the surface, so a mere checkpoint goes without.
             surface = None if verdict is RUNNING else result.surface
             others = None if verdict is RUNNING else result.other_surfaces()
-            write_result(self.output, solution, case.shape, finished, surface, others)
+            saved = verdict.status, solution, case.shape, finished
+            write_result(self.destination, *saved, surface, others)
 
     def _probes(self, solution: Solution) -> dict[str, dict[str, float]]:
         fields = solution.sample(self._case.probe_points) if self._case.probes else {}

@@ -66,6 +66,11 @@ class Loop:
     def _passes(self) -> Verdict:
         history = self.journal.history
         verdict = self._audited(self.method.judge(history)) if history else None
+        # A pass replaces those before it, but a transient's slab builds on them.
+        if self.journal.doubt and (verdict or history[-1].time is not None):
+            self.observer.note(f"{self.journal.doubt}, so the run starts again")
+            self.journal.start_over()
+            verdict = None
         try:
             while verdict is None:
                 check = partial(self.stop.check, self.team)

@@ -30,4 +30,4 @@ def by_collocation(
     if verdict is None or verdict.status != "converged":
         observer.note(f"collocation did not converge either ({cause}), so the cells' result stays")
         return None
-    return journal.close(verdict, first.output)
+    return journal.close(verdict, first.destination)

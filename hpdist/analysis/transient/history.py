@@ -1,5 +1,6 @@
 """What a transient has to show: its kept states, its probes' history, and their worst error."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,12 @@ from hpdist.schema.settings import time_name
 
 # The state that has the errors so far, for the next slab.
 ERRORS = f"{PRIVATE}errors"
+
+
+def of_probes(history: Any, names: Iterable[str]) -> Any:
+    """Return a saved history with just these probes. A new one has no values so far."""
+    unknown = [None] * len(history["time"])
+    return history | {"probes": {name: history["probes"].get(name, unknown) for name in names}}
 
 
 class Kept:
@@ -40,8 +47,7 @@ class Kept:
             states = {name: own for name, own in previous.states.items() if name in self.names}
             history = previous.answers["history"]
         rows = zip(self._case.probes, np.array(found.probes).T.tolist(), strict=True)
-        unknown = [None] * len(history["time"])  # for a probe that a resumed run has added
-        probes = {name: history["probes"].get(name, unknown) + own for name, own in rows}
+        probes = {name: history["probes"][name] + own for name, own in rows}
         states[time_name(found.times[-1])] = last
         if found.times[-1] != self._case.analysis.span:
             states[ERRORS] = medium.errors(found.values, found.errors)

@@ -1,0 +1,114 @@
+"""How hpdist knows its own pictures, pages and exports, which are all that it replaces.
+
+Near its end such a file has a seal: a comment with the checksum of all that precedes it. A file
+that someone has edited since is therefore theirs.
+"""
+
+import contextlib
+import mmap
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from hpdist.errors import InputError
+from hpdist.files import check_writable, replacing
+
+_WORDS = b"written by hpdist, checksum "
+# The seal and all that follows it lie within so many bytes of the end.
+_TAIL = 256
+# A table has no room for a comment. An export is known by these last columns, over bare numbers.
+_EXPORTED_TABLE = re.compile(
+    rb"x,y(,[a-z0-9_]+)+,spacing,order,indicator,estimated_error(,principal_\d)*\n"
+    rb"[-+.,0-9einfa\n]*+"
+)
+# The viewers' file beside a result of formats 1 to 3 has no seal, and is known by this field.
+_UNSEALED_XDMF = re.compile(rb'<Attribute Name="estimated_error" AttributeType="Scalar"')
+
+
+def _xml_comment(text: bytes) -> bytes:
+    return b"<!-- " + text + b" -->\n"
+
+
+def _pdf_comment(text: bytes) -> bytes:
+    return b"% " + text + b"\n"
+
+
+def _png_comment(text: bytes) -> bytes:
+    chunk = b"tEXtComment\0" + text
+    return (len(chunk) - 4).to_bytes(4, "big") + chunk + zlib.crc32(chunk).to_bytes(4, "big")
+
+
+# By a name's ending, how the file's close begins, and how to write a comment just before that.
+_FORMATS: dict[str, tuple[bytes, Callable[[bytes], bytes]]] = {
+    ".png": (b"\0\0\0\0IEND", _png_comment),
+    ".pdf": (b"startxref", _pdf_comment),
+    ".svg": (b"</svg>", _xml_comment),
+    ".html": (b"</body>", _xml_comment),
+    ".htm": (b"</body>", _xml_comment),
+    ".vtp": (b"</VTKFile>", _xml_comment),
+    ".vtu": (b"</VTKFile>", _xml_comment),
+    ".xdmf": (b"</Xdmf>", _xml_comment),
+}
+
+
+def refuse_foreign(path: Path) -> None:
+    """Raise `InputError` unless the name is free, or that of a file which is hpdist's own."""
+    check_writable(path)
+    if not is_replaceable(path):
+        raise InputError(
+            f"{path}: exists, and hpdist did not write it or it has been edited since; "
+            "choose another name, or move it away"
+        )
+
+
+def is_replaceable(path: Path) -> bool:
+    """Whether nothing of the user's would be lost with what is there now."""
+    try:
+        if not path.exists() or (path.is_file() and not path.stat().st_size):
+            return True
+        with _mapped(path) as content:
+            return _is_own(content, path.suffix.lower())
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def publishing(path: Path, like: Path | None = None) -> Iterator[Path]:
+    """As `replacing`, but only in place of hpdist's own. The new file is sealed."""
+    refuse_foreign(path)
+    with replacing(path, like) as partial:
+        yield partial
+        if path.suffix.lower() in _FORMATS:
+            _seal(partial, *_FORMATS[path.suffix.lower()])
+
+
+@contextlib.contextmanager
+def _mapped(path: Path) -> Iterator[mmap.mmap]:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        yield content
+
+
+def _seal_of(content: mmap.mmap, size: int, comment: Callable[[bytes], bytes]) -> bytes:
+    with memoryview(content) as view:
+        return comment(_WORDS + b"%08x" % zlib.crc32(view[:size]))
+
+
+def _seal(path: Path, close: bytes, comment: Callable[[bytes], bytes]) -> None:
+    with _mapped(path) as content:
+        place = content.rfind(close)
+        ending = _seal_of(content, place, comment) + content[place:]
+    with path.open("r+b") as file:
+        file.seek(place)
+        file.write(ending)
+
+
+def _is_own(content: mmap.mmap, suffix: str) -> bool:
+    if suffix not in _FORMATS:
+        return bool(_EXPORTED_TABLE.fullmatch(content))
+    close, comment = _FORMATS[suffix]
+    if _WORDS not in content[-_TAIL:]:
+        return suffix == ".xdmf" and bool(_UNSEALED_XDMF.search(content))
+    end = content.rfind(close)
+    start = max(end - len(_seal_of(content, 0, comment)), 0)
+    return content[start:end] == _seal_of(content, start, comment)
