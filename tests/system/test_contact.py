@@ -288,3 +288,23 @@ def test_a_tolerance_in_where_puts_no_plane_of_symmetry_on_the_faces_beside_it()
     ]
     result = solved(base + shim + cap, PLAIN, entries, connection=contact(shim, [base, cap]))
     assert result.reactions["plane"]["force"] == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("between", [["a", "b"], ["b", "a"]])
+@pytest.mark.parametrize(("stress", "shift"), [(50, 0.025), (300, 0.1)], ids=["open", "closed"])
+def test_a_load_on_the_face_of_a_contact_is_exact_on_the_first_cells(between, stress, shift):
+    """Each bar takes 2,000 of stress for a unit of shift. The gap is 0.05."""
+    bars = {"a": Box([0, 0], [100, 10], "a"), "b": Box([100.05, 0], [200.05, 10], "b")}
+    entries = [Boundary(on=["a.xmin", "b.xmax"], displacement=[0, 0])]
+    result = solved(
+        bars["a"] + bars["b"],
+        Elasticity(young=2e5, poisson=0, plane="stress"),
+        [*entries, Boundary(on="a.xmax", pressure=-stress)],
+        tolerance=2e-2,
+        connection=[Connection(between=[bars[name] for name in between], type="contact")],
+        probes={"end": [100, 5]},
+    )
+    assert result.probes["end"]["displacement_x"] == pytest.approx(shift, rel=1e-4)
+    assert result.probes["end"]["stress_xx"] == pytest.approx(2000 * shift, rel=1e-3)
+    force = abs(result.connections["connection0"]["force"][0])
+    assert force == pytest.approx(10 * (stress - 2000 * shift), abs=1e-3 * stress)

@@ -39,6 +39,7 @@ class Bond(NamedTuple):
     rest: Array  # (N, c)
     closed: Array | None = None  # of one that may open, whether each point is
     load: Array | None = None  # (N, c) forces on a rigid body
+    applied: Array | None = None  # (N, c) the loads on the cell's own facets, as forces
     # (N, d) from the cell's facets, as far as the cell's material is taken to fill the gap.
     filled: Array | None = None
     firmness: float = 1.0  # the share of its penalty that it has; below 1 it is a mere spring
@@ -57,7 +58,7 @@ class Bond(NamedTuple):
 
     def unloaded(self) -> "Bond":
         """Return it with the same stiffness, and nothing that it asks for."""
-        return self._replace(rest=0 * self.rest, load=None)
+        return self._replace(rest=0 * self.rest, load=None, applied=None)
 
     def softened(self, firmness: float) -> "Bond":
         """Return it as springs that have that share of its penalty."""

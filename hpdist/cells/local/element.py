@@ -206,17 +206,23 @@ _ELEMENT: Slot[Element] = Slot("element")
 
 
 def _loaded(body: Body, bond: Bond, loading: Loading) -> Bond:
-    """A rigid body bears the loads of its face."""
-    tie = bond.tie
-    if tie.face is None or not tie.face.shared:
+    """A rigid body bears the loads of its face. Any other tie of a solid knows those on its own."""
+    tie, surfaces = bond.tie, body.boundary.surfaces
+    numbers, rigid = body.boundary.surface_of[tie.facets], tie.face is not None and tie.face.shared
+    loaded = [
+        number
+        for number in np.unique(numbers).tolist()
+        if rigid or (surfaces[number].loading and not surfaces[number].unyielding)
+    ]
+    if not loaded or body.problem.components == 1:
         return bond
-    numbers, loads = body.boundary.surface_of[tie.facets], np.empty_like(tie.points)
-    for number in np.unique(numbers).tolist():
+    loads = np.zeros_like(tie.points)
+    for number in loaded:
         rows = numbers == number
-        loads[rows] = body.prescribe(
-            number, tie.points[rows], tie.facets[rows], False, loading
-        ).loads
-    return bond._replace(load=loads * length(tie.vectors)[:, None])
+        given = body.prescribe(number, tie.spots[rows], tie.facets[rows], False, loading)
+        loads[rows] = given.loads
+    forces = loads * length(tie.vectors)[:, None]
+    return bond._replace(load=forces) if rigid else bond._replace(applied=forces)
 
 
 def measured(measure: Array, gradient: Array) -> Array:

@@ -24,6 +24,7 @@ _EXTRA_DEGREE = 3
 HOLD = 3.0
 # Where a joint lies on a support or a rigid face, its force passes straight into that, and no
 # stress of the cell carries it. The two penalties alone do, so they are this many times as large.
+# So is the face's under a load or a film, which act on the cell and would part it from its face.
 FIRM = 1e3
 
 

@@ -179,10 +179,12 @@ class TiedForm(Form):
         given, plain, bonds = self._given_at(level), super().load(level), self._element.bonds
         more = np.zeros(sum(self.lengths(level)))
         rests = self._rests()
-        loaded = any(bond.load is not None for bond in bonds) or any(map(np.any, rests))
-        residuals = self.residuals(level) if loaded else []
+        loaded = any(bond.load is not None or bond.applied is not None for bond in bonds)
+        residuals = self.residuals(level) if loaded or any(map(np.any, rests)) else []
         for bond, rest, (features, mix, own) in zip(bonds, rests, residuals, strict=False):
             pulls = (bond.acting[0] @ rest[..., None])[..., 0]
+            if bond.applied is not None:  # what the tie holds of a load acts on the other side
+                pulls -= (bond.acting[1] @ bond.applied[..., None])[..., 0]
             more[own] -= np.tensordot(features.T @ pulls, mix, 2)
             if bond.load is not None and bond.tie.table is not None:
                 m = bond.tie.table.shape[1]
@@ -241,6 +243,8 @@ class TiedForm(Form):
             carried = ((table[:, : flux.shape[1]] @ flux) * bond.tie.vectors.T[..., None]).sum(
                 axis=0
             )
+            if bond.applied is not None:
+                carried -= bond.applied
             forces = (bond.lifted @ carried[..., None] + bond.weights @ misses[..., None])[..., 0]
             if bond.bridge is not None:
                 forces += _couples(bond.tie, bond.bridge, forces)

@@ -39,7 +39,7 @@ class FaceTraces:
         self._ranks = np.arange(modes.sum()) - np.repeat(np.cumsum(modes) - modes, modes)
         normals = np.array([sign * face.normal for face, sign in links]).reshape(-1, d)
         self.normals = np.repeat(normals.T, modes, axis=1)
-        firm = np.array([bool(face.unyielding) for face, _ in links], bool)
+        firm = np.array([face.firm for face, _ in links], bool)
         self.widths = np.repeat(basis.frame.widths(normals) / np.where(firm, FIRM, 1), modes)
 
     def columns(self, level: int) -> Array:

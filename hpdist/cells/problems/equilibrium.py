@@ -193,5 +193,5 @@ class Equilibrium:
 
 
 def _unloaded(bonds: Bonds) -> Bonds:
-    """Return them without forces on rigid bodies, but with their gaps and fits."""
-    return [[bond._replace(load=None) for bond in listed] for listed in bonds]
+    """Return them without loads, but with their gaps and fits."""
+    return [[bond._replace(load=None, applied=None) for bond in listed] for listed in bonds]

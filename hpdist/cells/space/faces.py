@@ -78,6 +78,7 @@ class Face:
     coarse: tuple[int, ...] = ()  # which of its polynomials the coarse level has
     facets: Array | None = None  # those of the first solid that a face between two lies on
     unyielding: tuple[int, ...] = ()  # the surfaces among those facets that are so
+    firm: bool = False  # whether any support or load acts on those facets
     shared: bool = False  # whether it is a rigid body's, to which any number of cells are tied
     free: Array | None = None  # of a rigid body, the projector on the unknowns that move it
 

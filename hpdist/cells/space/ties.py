@@ -232,6 +232,7 @@ def _joint(
         coarse=tuple(range(coarse)),
         facets=np.unique(sides[:, 0]),
         unyielding=tuple(k for k in surfaces if body.boundary.surfaces[k].unyielding),
+        firm=not all(body.boundary.surfaces[k].idle for k in surfaces),
     )
     met = meeting(body.boundary, pair.search.crossing, points, sides)
     if body.problem.assembly.joints[pair.joint].type == CONTACT:
