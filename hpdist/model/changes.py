@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpdist.arrays import Array, dot, length
+from hpdist.arrays import Array, dot, in_space, length, unit
 from hpdist.geometry.facets import SHARP_ANGLE
+from hpdist.geometry.search import Simplices
 from hpdist.model.boundary import FacetedBoundary
 from hpdist.model.hairs import Meeting
 from hpdist.model.surfaces import Surface
@@ -198,14 +199,17 @@ def _tractions(boundary: FacetedBoundary, places: Places, facets: Array, case: s
 def find_patches(boundary: FacetedBoundary, ends: Array) -> tuple[Array, Array]:
     """Return each facet's smooth patch of one surface, and their widths: 2 area / outline.
 
-    A patch also stops at the hinges where a shear `ends`. Where entries overlap, it is as wide as
-    the narrowest of them: the strip that two wide ones have in common is no small load.
+    A patch goes on from one piece of the body to the next, but stops at the hinges where a shear
+    `ends`. Where entries overlap, it is as wide as the narrowest of them: the strip that two wide
+    ones have in common is no small load.
     """
     hinges, surfaces = boundary.hinges, boundary.surfaces
-    numbers = boundary.surface_of[hinges.sides]
-    changing, stops = np.not_equal(*numbers.T), hinges.sharp.copy()
-    stops[ends] |= ~changing[ends]
-    patches, widths = _patches_within(boundary, stops | changing)
+    sides, stops = hinges.sides.copy(), hinges.sharp.copy()
+    stops[ends] |= np.equal(*boundary.surface_of[sides[ends]].T)
+    seams, flush = _flush_seams(boundary)
+    sides[seams], stops[seams] = flush, False
+    numbers = boundary.surface_of[sides]
+    patches, widths = _patches_within(boundary, sides, stops | np.not_equal(*numbers.T))
     narrowest = np.full(len(widths), np.inf)
     used = np.unique(boundary.surface_of).tolist()
     for action in {action for number in used for action in surfaces[number].actions}:
@@ -213,17 +217,34 @@ def find_patches(boundary: FacetedBoundary, ends: Array) -> tuple[Array, Array]:
         rows = np.flatnonzero(acting[boundary.surface_of])
         areas, spans = patches, widths
         if acting[used].sum() > 1:
-            areas, spans = _patches_within(boundary, stops | np.not_equal(*acting[numbers].T))
+            areas, spans = _patches_within(
+                boundary, sides, stops | np.not_equal(*acting[numbers].T)
+            )
         np.minimum.at(narrowest, patches[rows], spans[areas[rows]])
     return patches, np.where(np.isfinite(narrowest), np.maximum(widths, narrowest), widths)
 
 
-def _patches_within(boundary: FacetedBoundary, borders: Array) -> tuple[Array, Array]:
+def _flush_seams(boundary: FacetedBoundary) -> tuple[Array, Array]:
+    """Return the hinges at which the outside goes on flush in another piece, and its two facets."""
+    facets, hinges, outer = boundary.facets, boundary.hinges, np.flatnonzero(boundary.outer)
+    seams = np.flatnonzero(np.not_equal(*boundary.outer[hinges.sides].T))
+    sides = hinges.sides[seams]
+    if not len(seams):
+        return seams, sides
+    here, middles = sides[boundary.outer[sides]], hinges.ends[seams].mean(axis=1)
+    points = middles + _CLEAR * boundary.domain.tolerance * unit(middles - facets.centroids[here])
+    beyond = outer[Simplices(in_space(facets.vertices), facets.simplices[outer]).nearest(points)[1]]
+    flush = dot(facets.normals[here], facets.normals[beyond]) > np.cos(SHARP_ANGLE)
+    flush &= hinges.shells[here] != hinges.shells[beyond]
+    return seams[flush], np.column_stack([here, beyond])[flush]
+
+
+def _patches_within(boundary: FacetedBoundary, sides: Array, borders: Array) -> tuple[Array, Array]:
     """Return each facet's patch between the hinges that are `borders`, and the patches' widths."""
     hinges, areas = boundary.hinges, boundary.facets.areas
-    patches = components(hinges.sides[~borders], len(areas))
+    patches = components(sides[~borders], len(areas))
     edges = np.repeat(hinges.lengths[borders], 2)
-    outlines = np.bincount(patches[hinges.sides[borders]].ravel(), edges, patches.max() + 1)
+    outlines = np.bincount(patches[sides[borders]].ravel(), edges, patches.max() + 1)
     return patches, 2 * np.bincount(patches, areas) / np.maximum(outlines, 1e-300)
 
 

@@ -500,3 +500,26 @@ def test_a_clamped_corner_on_a_convex_face_has_its_zone():
     adapt = Adapt(tolerance=1e-2, stress_tolerance=1e-2)
     result = hpdist.solve(Case(shape=bar, equation=equation, boundary=entries, adapt=adapt))
     assert result.peak_stress["von_mises"] == pytest.approx(77.55, rel=0.03)
+
+
+def test_a_skin_that_an_overlap_leaves_on_a_named_solid_is_no_thin_layer():
+    """The skin has its neighbour's material, and is bonded to that."""
+    first, middle = Box([0, 0], [10, 5], "first"), Box([9.998, 0], [20, 5], "middle")
+    last = Box([20, 0], [30, 5], "last")
+    entries = [Boundary(on="last.xmax", displacement=[0, 0])]
+    entries += [
+        Boundary(on="first.ymax", traction=[1, -0.2]),
+        Boundary(on="first.xmin", force=[0, 2]),
+    ]
+    peaks = [
+        solved(
+            first + middle + last,
+            Elasticity(young=200, poisson=0, plane="stress"),
+            entries,
+            tolerance=1e-2,
+            material=[hpdist.Material(inside=first, young=70, poisson=0.3)],
+            connection=connections,
+        ).peak_stress["von_mises"]
+        for connections in ([], [Connection(between=[middle, last])])
+    ]
+    assert peaks[1] == pytest.approx(peaks[0], rel=0.05)

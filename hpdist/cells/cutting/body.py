@@ -124,7 +124,9 @@ class Body:
         found, rows = np.zeros(len(self.crease_ends)), np.flatnonzero(self.creases.singular)
         sides = self.creases.faces(self.boundary)[rows]
         step = 100 * self.precision + 1e-5 * self.size
-        found[rows] = depths_behind(self.facets, self.normals, self.crease_ends[rows], sides, step)
+        found[rows] = depths_behind(
+            self.boundary, self.normals, self.crease_ends[rows], sides, step
+        )
         return found
 
     @cached_property

@@ -88,7 +88,7 @@ class TiedForm(Form):
             areas = length(tie.vectors)
             means = areas @ table[:, : basis.gradient.shape[1]] / max(areas.sum(), 1e-300)
             slopes = np.tensordot(means @ basis.gradient[..., :q], own, 1)
-            turns = _turn(slopes, tie.vectors) if c == basis.dimension else 0 * slopes
+            turns = surface_turn(slopes, tie.vectors) if c == basis.dimension else 0 * slopes
             arms = tie.points - tie.spots if bond.bridge is None else bond.bridge.arms
             features, mixes = [table[:, :q], arms], [-own, -turns]
             if tie.face is not None and tie.table is not None:
@@ -276,7 +276,7 @@ def _integrated(bond: Bond, table: Array, residual: Residual) -> tuple[Array, Ar
     return flat.T @ penalty.reshape(len(flat), -1) @ flat, added.reshape(-1, len(flat)) @ flat
 
 
-def _turn(slopes: Array, vectors: Array) -> Array:
+def surface_turn(slopes: Array, vectors: Array) -> Array:
     """That of a surface with these area vectors, from the (d, d, n) gradient along it.
 
     The slope across the surface would yield to a couple ever more as the cells get smaller.

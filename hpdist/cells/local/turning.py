@@ -17,7 +17,7 @@ from hpdist.cells.local.bridges import Bridge, normal_turns
 from hpdist.cells.local.element import Element
 from hpdist.cells.local.form import Form, Local
 from hpdist.cells.local.patches import rule_on, surface_rows
-from hpdist.cells.local.tied import Residual, TiedForm
+from hpdist.cells.local.tied import Residual, TiedForm, surface_turn
 from hpdist.cells.space.basis import Basis
 from hpdist.cells.space.edges import edge_rule, on_faces, outer_edges
 from hpdist.cells.space.faces import Link
@@ -137,7 +137,7 @@ def tie_stiffness(
     for bond, residual, forces in _tie_forces(element, form, local):
         tie, table = bond.tie, element.basis.at(bond.tie.spots)
         if bond.closed is None:
-            yield _across_gap(element.basis, table, forces.T @ (tie.points - tie.spots))
+            yield _across_gap(element.basis, table, tie, forces)
         if not _slides(body, bond):
             continue
         pressing, curvatures = (
@@ -264,9 +264,10 @@ def _slips(bond: Bond, residual: Residual) -> Array:
     return np.asarray(moves - normals[:, :, None] * (normals[:, None] @ moves))
 
 
-def _across_gap(basis: Basis, table: Array, virial: Array) -> Array:
+def _across_gap(basis: Basis, table: Array, tie: Tie, forces: Array) -> Array:
     """Return −V : W², for rigid links that turn by W and carry the virial V = Σ force ⊗ length."""
+    virial = forces.T @ (tie.points - tie.spots)
     d, slopes = basis.dimension, _slopes(basis, table).mean(axis=1)
     gradient = np.einsum("jb,ik->jibk", slopes, np.eye(d)).reshape(d, d, -1)
-    turn = (gradient - gradient.swapaxes(0, 1)) / 2
+    turn = surface_turn(gradient, tie.vectors)
     return np.einsum("ij,ika,jkb->ab", (virial + virial.T) / 2, turn, turn)

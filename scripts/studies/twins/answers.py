@@ -145,9 +145,24 @@ def _nearest_eigenvalues(first: dict[str, Answer], second: dict[str, Answer]) ->
             second[key] = min(others, key=lambda answer: abs(answer.value - value))
 
 
+def _within_reach(answers: dict[str, Answer], other: Summary) -> None:
+    """Drop the buckling factors beyond those that the other run says it has looked for."""
+    if reach := re.search(r"up to (\S+) times them", other["message"]):
+        count = int(answers["buckling_factors/count"].value)
+        while count > len(other["buckling_factors"]):
+            if answers[key := f"buckling_factors/{count - 1}"].value <= float(reach[1]):
+                break
+            del answers[key]
+            count -= 1
+        answers["buckling_factors/count"] = Answer(count, 0.0)
+
+
 def differences(scene: Scene, summary: Summary, twin: Scene, other: Summary) -> list[Difference]:
     """The answers of the first case that its twin does not give, the worst first."""
     first, second = answers_of(scene, summary, twin.stands_for), answers_of(twin, other)
+    if scene.analysis == "buckling":
+        _within_reach(first, other)
+        _within_reach(second, summary)
     if twin.has_more_modes:
         _nearest_eigenvalues(first, second)
     misses = []
