@@ -108,12 +108,13 @@ def test_a_function_that_changes_for_a_moment_is_refused():
 @pytest.mark.ranks
 def test_functions_are_known_again_on_other_ranks():
     text = """
-import sys, numpy as np, hpdist
+import numpy as np, hpdist
 held = [hpdist.Boundary(value=lambda x, y, nx: np.exp(x) * np.sin(y) + 0 * nx)]
 case = hpdist.Case(hpdist.Ball([0, 0], 1), hpdist.Poisson(), held)
-print(len(hpdist.solve(case, output="case.h5", resume=True).passes))
+assert hpdist.solve(case, output="case.h5", resume=True).kept["ranks"] == 2
 """
-    assert len({word for ranks in (2, 3) for word in script(text, ranks=ranks).stdout.split()}) == 1
+    for ranks in (2, 3):
+        script(text, ranks=ranks)
 
 
 def test_an_old_result_does_not_vouch_for_a_function():
