@@ -16,6 +16,7 @@ from hpdist.progress import Keeping, Observer, Warner
 from hpdist.results import hdf5
 from hpdist.results.destination import Destination, destination_at
 from hpdist.results.result import Result
+from hpdist.run.inputs import input_paths
 from hpdist.run.sameness import refuse_other_cases, refuse_other_versions
 
 
@@ -58,8 +59,7 @@ def solve(
     stop = time_limit if isinstance(time_limit, Stop) else Stop(time_limit)
     if output is None:
         return _run(team, case, None, resume, force, observer, stop)
-    inputs = [source.path for source in case.problem.result_fields().values()]
-    with destination_at(team, Path(output), inputs) as destination:
+    with destination_at(team, Path(output), input_paths(case.problem)) as destination:
         return _run(team, case, destination, resume, force, observer, stop)
 
 

@@ -83,6 +83,13 @@ def check_writable(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def most_private(*paths: Path) -> Path:
+    """Return the file that gives others the fewest rights; the first name if there is none."""
+    present = [path for path in paths if path.exists()]
+    others = stat.S_IRWXG | stat.S_IRWXO
+    return min(present, key=lambda path: path.stat().st_mode & others, default=paths[0])
+
+
 def create(partial: Path, like: Path) -> None:
     """Make an empty file. If it is to replace `like`, only its owner may read it meanwhile."""
     partial.touch(0o600 if like.exists() else 0o666, exist_ok=False)
@@ -134,10 +141,10 @@ def guarded(path: Path, partial: Path) -> Iterator[None]:
 def replacing(path: Path, like: Path | None = None) -> Iterator[Path]:
     """Yield a name to write to, which becomes `path` when the block ends well.
 
-    It keeps its permissions. If it is new, it takes those of `like`.
+    It keeps its permissions, or takes those of `like` if it is new or they are stricter.
     """
     check_writable(path)
-    partial, like = fresh_name(path), path if like is None or path.exists() else like
+    partial, like = fresh_name(path), most_private(path, like or path)
     try:
         with guarded(path, partial):
             create(partial, like)

@@ -1,6 +1,6 @@
 """How hpdist knows its own pictures, pages and exports, which are all that it replaces.
 
-Near its end such a file has a seal: a comment with the checksum of all that precedes it. A file
+Near its end such a file has a seal: a comment with the checksum of all the rest. A file
 that someone has edited since is therefore theirs.
 """
 
@@ -15,8 +15,6 @@ from hpdist.errors import InputError
 from hpdist.files import check_writable, replacing
 
 _WORDS = b"written by hpdist, checksum "
-# The seal and all that follows it lie within so many bytes of the end.
-_TAIL = 256
 # A table has no room for a comment. An export is known by these last columns, over bare numbers.
 _EXPORTED_TABLE = re.compile(
     rb"x,y(,[a-z0-9_]+)+,spacing,order,indicator,estimated_error(,principal_\d)*\n"
@@ -89,15 +87,16 @@ def _mapped(path: Path) -> Iterator[mmap.mmap]:
         yield content
 
 
-def _seal_of(content: mmap.mmap, size: int, comment: Callable[[bytes], bytes]) -> bytes:
+def _seal_text(content: mmap.mmap, start: int, end: int) -> bytes:
+    """Return that of a seal which lies between `start` and `end`."""
     with memoryview(content) as view:
-        return comment(_WORDS + b"%08x" % zlib.crc32(view[:size]))
+        return _WORDS + b"%08x" % zlib.crc32(view[end:], zlib.crc32(view[:start]))
 
 
 def _seal(path: Path, close: bytes, comment: Callable[[bytes], bytes]) -> None:
     with _mapped(path) as content:
         place = content.rfind(close)
-        ending = _seal_of(content, place, comment) + content[place:]
+        ending = comment(_seal_text(content, place, place)) + content[place:]
     with path.open("r+b") as file:
         file.seek(place)
         file.write(ending)
@@ -107,8 +106,8 @@ def _is_own(content: mmap.mmap, suffix: str) -> bool:
     if suffix not in _FORMATS:
         return bool(_EXPORTED_TABLE.fullmatch(content))
     close, comment = _FORMATS[suffix]
-    if _WORDS not in content[-_TAIL:]:
+    if content.rfind(_WORDS) < 0:
         return suffix == ".xdmf" and bool(_UNSEALED_XDMF.search(content))
     end = content.rfind(close)
-    start = max(end - len(_seal_of(content, 0, comment)), 0)
-    return content[start:end] == _seal_of(content, start, comment)
+    start = max(end - len(comment(_WORDS + b"00000000")), 0)
+    return content[start:end] == comment(_seal_text(content, start, end))

@@ -15,7 +15,7 @@ from hpdist.progress import is_finished
 from hpdist.results.claim import claimed
 from hpdist.results.reach import prove_shared
 from hpdist.results.read import read_summary, refuse_unless_result
-from hpdist.results.standing import unfinished_name
+from hpdist.results.standing import UNFINISHED, unfinished_name
 
 
 @contextlib.contextmanager
@@ -28,6 +28,11 @@ def destination_at(team: Team, path: Path, inputs: Iterable[Path] = ()) -> Itera
     """
     if path.suffix.lower() in (".xdmf", ".toml") or not path.name:
         raise InputError(f"{path}: a result is an HDF5 file; end its name in .h5")
+    if UNFINISHED in path.suffixes[-2:]:
+        raise InputError(
+            f"{path}: such names are kept for the passes of a run that is not finished; "
+            f"to go on with those, write to {path.with_name(path.name.replace(UNFINISHED, ''))}"
+        )
     with contextlib.ExitStack() as claims:
         found = team.on_first(lambda: _claim(path, list(inputs), claims))
         prove_shared(team, path)
@@ -50,8 +55,8 @@ def _claim(
             except InputError as error:
                 raise InputError(f"{error}; choose another name with -o, or move it away") from None
             seen[name] = files.tail_digest(name)
-    if aside in seen and _is_finished(aside, unreadable=False):
-        raise InputError(f"{aside}: holds a finished result, but {path} needs the name; rename it")
+    if aside.is_symlink() or (aside in seen and _is_finished(aside, unreadable=False)):
+        raise InputError(f"{aside}: is a link or a finished result, but {path} needs the name")
     finished = path in seen and _is_finished(path, unreadable=True)
     for name in (path, aside) if finished else (path,):
         seals.refuse_foreign(_viewers_file(name))
@@ -106,10 +111,17 @@ class Destination:
                 self._replace(name, partial, describe)
         self.holds_finished = self.holds_finished or is_finished(status)
 
+    def describe(self, describe: Callable[[Path], bytes]) -> None:
+        """Write the viewers' file of the result that is there. On rank 0."""
+        for result in self._described_names(self.path):
+            with seals.publishing(_viewers_file(result), self.path) as partial:
+                partial.write_bytes(describe(result))
+
     def _replace(self, name: Path, partial: Path, describe: Callable[[Path], bytes]) -> None:
+        like = files.most_private(self.path, self.aside)
         if not self._is_as_seen(name):
             rescued = partial.with_suffix(".h5")
-            files.commit(rescued, partial, self.path)
+            files.commit(rescued, partial, like)
             raise HpdistError(
                 f"{name}: another program has written it during this run, so it stays as it is; "
                 f"this run's last pass is in {rescued}"
@@ -119,9 +131,9 @@ class Destination:
         with contextlib.ExitStack() as viewers:
             viewers.callback(partial.unlink, missing_ok=True)
             for result in self._described_names(name):
-                publishing = seals.publishing(_viewers_file(result), like=self.path)
+                publishing = seals.publishing(_viewers_file(result), like)
                 viewers.enter_context(publishing).write_bytes(describe(result))
-            files.commit(name, partial, self.path)
+            files.commit(name, partial, like)
         self._seen[name] = digest
         if name == self.path and self.aside in self._seen and self._is_as_seen(self.aside):
             self.aside.unlink(missing_ok=True)

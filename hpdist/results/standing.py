@@ -4,15 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from hpdist.errors import InputError
-from hpdist.files import companion_of, followed
+from hpdist.files import followed
 from hpdist.progress import is_finished
 from hpdist.schema.settings import time_name
 from hpdist.words import verdict_in_words
 
+UNFINISHED = ".unfinished"
+
 
 def unfinished_name(path: Path) -> Path:
     """Return where a run keeps its passes while `path` still holds a finished result."""
-    return companion_of(followed(path), ".unfinished.h5")
+    real = followed(path)
+    return real.with_name(real.stem + UNFINISHED + real.suffix)
 
 
 def latest(path: Path) -> Path:

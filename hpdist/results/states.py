@@ -28,6 +28,12 @@ def state_named(summary: dict[str, Any], name: str) -> str:
     return name if name in known else alike[0]
 
 
+def usual_state(summary: dict[str, Any]) -> str | None:
+    """Return the state that a run leaves as the default: the first, or the last time."""
+    states = summary.get("states") or {}
+    return max(states, key=lambda name: states[name].get("time", 0.0), default=None)
+
+
 def of_state(summary: dict[str, Any], name: str) -> dict[str, Any]:
     """With that state's answers at the top level."""
     name = state_named(summary, name)

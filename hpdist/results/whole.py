@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from hpdist.results.write import write_result
 
 class Result:
     """A solution and its history. From a parallel solve, each rank holds its share."""
+
+    inputs: Sequence[Path] = ()  # the results that its run has read, which `save` must spare
 
     def __init__(self, solution: Solution, shape: Shape, summary: dict[str, Any]) -> None:
         self.solution, self.domain, self.summary = solution, Domain(shape), summary
@@ -169,7 +172,9 @@ class Result:
         summary = of_state(self.summary, name)
         states = self.solution.states
         shared: Any = {key: summary[key] for key in ANSWERS if key in summary}
-        return Result(states[summary["state"]].among(states, shared), self.domain.shape, summary)
+        twin = Result(states[summary["state"]].among(states, shared), self.domain.shape, summary)
+        twin.inputs = self.inputs
+        return twin
 
     @property
     def points(self) -> Array:
@@ -231,7 +236,12 @@ class Result:
 
         One that is not finished does not replace one that is.
         """
-        with destination_at(self.team, Path(path)) as destination:
+        with destination_at(self.team, Path(path), self.inputs) as destination:
+            if destination.earlier == destination.aside:
+                raise InputError(
+                    f"{path}: has an unfinished run in {destination.aside}; finish or remove "
+                    "that, or choose another name"
+                )
             if destination.name_for(self.status) != destination.path:
                 raise InputError(
                     f"{path}: holds a finished result, and this one is {self.status}; "

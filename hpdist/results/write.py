@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array
-from hpdist.files import create, followed, fresh_name, guarded
+from hpdist.files import create, followed, fresh_name, guarded, most_private
 from hpdist.geometry.shape import Shape
 from hpdist.method import Skin, Solution
 from hpdist.results import layout, xdmf
 from hpdist.results.checksums import attach, pieces_of, store
 from hpdist.results.destination import Destination
 from hpdist.results.hdf5 import h5py, open_file, write_rows
+from hpdist.results.read import refuse_damaged
 
 
 def write_result(
@@ -44,20 +45,27 @@ def write_result(
     partial = followed(path).with_name(team.broadcast(fresh_name(path).name))
     with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
-            create(partial, path)
+            create(partial, most_private(path, destination.aside))
             _lay_out(partial, arrays, counts, pieces, shape, headers)
     with team.agreeing(), guarded(path, partial):
         write_rows(team, partial, arrays, first)
     with team.agreeing(), guarded(path, partial):
         if team.rank == 0:
             _complete(partial, links.targets, summary := summarize())
+    destination.commit(partial, status, lambda name: _description(partial, summary, name))
 
-    def describe(name: Path) -> bytes:
-        with open_file(partial) as file:
-            series = xdmf.series_of(summary, layout.state_groups(file))
-            return xdmf.describe_file(name, summary["title"], file, series=series)
 
-    destination.commit(partial, status, describe)
+def keep_result(destination: Destination, summary: dict[str, Any]) -> None:
+    """Leave a result as it is, if it is whole, so that the runs which read it still know it."""
+    refuse_damaged(destination.path)
+    destination.describe(lambda name: _description(destination.path, summary, name))
+
+
+def _description(path: Path, summary: dict[str, Any], name: Path) -> bytes:
+    """Return the viewers' file of a result that is to have that name."""
+    with open_file(path) as file:
+        series = xdmf.series_of(summary, layout.state_groups(file))
+        return xdmf.describe_file(name, summary["title"], file, series=series)
 
 
 def _complete(path: Path, links: dict[str, str], summary: dict[str, Any]) -> None:

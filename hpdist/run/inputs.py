@@ -19,6 +19,11 @@ from hpdist.results.standing import shortfall_in_time, superseded_in_words
 from hpdist.run.jumps import jumping_pairs, solids_beside_jumps
 
 
+def input_paths(problem: Problem) -> list[Path]:
+    """Return their files."""
+    return [source.path.absolute() for source in problem.result_fields().values()]
+
+
 def open_inputs(team: Team, problem: Problem, units: str | None = None) -> None:
     """Each rank gets its share of each. Collective."""
     opened: dict[tuple[Path, str | None], Result] = {}

@@ -20,12 +20,14 @@ from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 from hpdist.results import hdf5
 from hpdist.results.destination import Destination
-from hpdist.results.read import read_result
+from hpdist.results.read import read_result, read_summary
 from hpdist.results.result import Result
-from hpdist.results.write import write_result
+from hpdist.results.states import usual_state
+from hpdist.results.write import keep_result, write_result
 from hpdist.run.choice import Choice, choose_method
 from hpdist.run.functions import functions_of, signature
-from hpdist.run.resuming import differences, doubt
+from hpdist.run.inputs import input_paths
+from hpdist.run.resuming import differences, doubt, is_unchanged
 from hpdist.version import __version__
 
 RUNNING = Verdict("running", "the run is going on, or was killed; --resume continues it")
@@ -75,6 +77,7 @@ class Journal:
         # Completes the answers of the solution that a run ends with.
         self.answer: Callable[[Solution], None] = lambda _: None
         self._summary: dict[str, Any] = {}
+        self._resumed: dict[str, Any] = {}  # the summary that the run has gone on from
         self._sent = team.bytes_sent
         self._next_checkpoint = 0.0  # by `time.monotonic`
 
@@ -104,11 +107,13 @@ class Journal:
         self.latest = self._best = self.doubt = None
 
     def _resume(self, path: Path) -> None:
-        solution, shape, summary = read_result(self._team, path)
+        self._resumed = self._team.on_first(lambda: read_summary(path))
+        solution, shape, summary = read_result(self._team, path, usual_state(self._resumed))
         if changed := differences(self._team, self._case, solution, shape, summary):
             raise InputError(
-                f"{path}: holds a different problem (its {' and '.join(changed)} differ); choose "
-                "another name with -o, or start afresh with --force in place of --resume"
+                f"{path}: holds a different problem (its {' and '.join(changed)} "
+                f"differ{'s' if len(changed) == 1 else ''}); choose another name with -o, or "
+                "start afresh with --force in place of --resume"
             )
         self.doubt = doubt(self._case, summary)
         if "history" in solution.answers:
@@ -201,14 +206,17 @@ class Journal:
             return summary | {"passes": self.plain_history()}
 
         self._written = result = Result(solution, case.shape, summary)
-        if self.destination is None:
+        result.inputs = input_paths(case.problem)
+        if (destination := self.destination) is None:
             last_moment()
+        elif self._resumed and self._team.broadcast(is_unchanged(self._resumed, summary)):
+            self._team.on_first(lambda: keep_result(destination, self._resumed))
         else:
             # Only viewers need the surface, so a mere checkpoint goes without.
             surface = None if verdict is RUNNING else result.surface
             others = None if verdict is RUNNING else result.other_surfaces()
             saved = verdict.status, solution, case.shape, finished
-            write_result(self.destination, *saved, surface, others)
+            write_result(destination, *saved, surface, others)
 
     def _probes(self, solution: Solution) -> dict[str, dict[str, float]]:
         fields = solution.sample(self._case.probe_points) if self._case.probes else {}

@@ -9,6 +9,7 @@ from hpdist.geometry.shape import Shape
 from hpdist.method import Solution
 from hpdist.parallel.team import Team
 from hpdist.physics.terms.spring import SPRINGS
+from hpdist.progress import is_finished
 from hpdist.run.functions import changed_functions, functions_of
 
 Summary = dict[str, Any]
@@ -33,10 +34,13 @@ def differences(
         "entries": "entries" not in stored or "boundary" in changed or "equation" in changed,
     }
     changed = [key for key in changed if not excused.get(key)]
+    if "equation" in changed and case.problem.result_fields():
+        files = dict.fromkeys(str(source.path) for source in case.problem.result_fields().values())
+        changed[changed.index("equation")] = f"equation, or the run in {' or '.join(files)},"
     if not changed and "functions" in summary:
         keys = changed_functions(team, case, solution.points, summary["functions"])
-        return [f"functions for {' and '.join(keys)}"] if keys else []
-    return changed
+        return [f"function for {key}" for key in keys]
+    return ["list of entries" if key == "entries" else key for key in changed]
 
 
 def _accepts_first_pass(case: Case, stored: dict[str, Any]) -> bool:
@@ -70,6 +74,14 @@ def doubt(case: Case, summary: Summary) -> str | None:
     if springs and not known:
         return "the result is too old to tell whether a spring has changed"
     return None
+
+
+def is_unchanged(stored: Summary, present: Summary) -> bool:
+    """Whether a resumed run has ended just where the finished one did."""
+    keys = "status", "kept_pass", "state", "case"
+    same = all(_same(stored.get(key), present.get(key)) for key in keys)
+    seconds = (each["passes"][-1]["seconds"] for each in (stored, present))
+    return same and is_finished(stored["status"]) and _same(*seconds)
 
 
 def _same(first: Any, second: Any) -> bool:

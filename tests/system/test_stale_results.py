@@ -81,7 +81,7 @@ def test_a_function_that_changes_on_part_of_a_face_is_refused(dimension, share):
 
     first = resumed(case(1.0))
     assert resumed(case(1.0)).passes == first.passes
-    with pytest.raises(hpdist.InputError, match=r"functions for boundary\[0\].flux differ"):
+    with pytest.raises(hpdist.InputError, match=r"function for boundary\[0\].flux differ"):
         resumed(case(10.0))
 
 
@@ -100,7 +100,7 @@ def test_a_function_that_changes_for_a_moment_is_refused():
         )
 
     cut = hpdist.solve(case(0), output=RESULT, observer=After(1, interrupt))
-    with pytest.raises(hpdist.InputError, match=r"functions for equation.source differ"):
+    with pytest.raises(hpdist.InputError, match=r"function for equation.source differ"):
         resumed(case(9))
     assert resumed(case(0)).passes[:2] == cut.passes
 
@@ -155,7 +155,7 @@ def test_another_entry_with_the_same_numbers_is_refused(other):
     material = Elasticity(young=100, poisson=0.3, plane="stress")
     entries = [Boundary(on="box.ymin", spring=[50, 2]), load]
     resumed(case := Case(Box([0, 0], [1, 1]), material, entries, Adapt(tolerance=0.1)))
-    with pytest.raises(hpdist.InputError, match="its entries differ"):
+    with pytest.raises(hpdist.InputError, match="its list of entries differs"):
         resumed(dataclasses.replace(case, boundary=[other, load]))
 
 
@@ -170,3 +170,19 @@ def test_a_moved_probe_has_its_whole_history(finished):
 def test_another_exact_solution_is_measured_anew():
     solve()
     assert solve({"exact.value": "x"}, resume=True).kept["error"] > 0.5
+
+
+def test_a_resume_ends_on_the_usual_state():
+    solve(text=COOLING, output=None).state("t=0.05").save(RESULT)
+    assert solve(text=COOLING, resume=True).summary["time"] == 0.2
+
+
+def test_a_chain_of_resumes_goes_on_though_its_heat_run_has_finished():
+    """As in a job that is requeued."""
+    solve(output="heat.h5")
+    cut = solve(text=HEATED, observer=After(0, interrupt))
+    solve(output="heat.h5", resume=True)
+    assert solve(text=HEATED, resume=True).passes[0] == cut.passes[0]
+    solve({"equation.source": 1}, output="heat.h5", force=True)
+    with pytest.raises(hpdist.InputError, match=r"or the run in heat.h5, differs"):
+        solve(text=HEATED, resume=True)

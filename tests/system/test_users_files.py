@@ -51,7 +51,7 @@ def test_own_files_are_made_again_but_foreign_and_edited_ones_stay(make, name):
         ElementTree.fromstring(own)
     if name.endswith(".png"):
         assert matplotlib.image.imread(name).ndim == 3
-    for theirs in (b"x,y\n0.5,0.5\n", own[:300] + b"a note" + own[300:]):
+    for theirs in (b"x,y\n0.5,0.5\n", own[:300] + b"a note" + own[300:], own + b"a note\n" * 99):
         Path(name).write_bytes(theirs)
         before = folder()
         with pytest.raises(hpdist.InputError, match=f"{name}: exists, and hpdist did not write"):
@@ -77,7 +77,23 @@ def test_force_replaces_no_foreign_file_and_no_input():
             solve(text=HEATED, output=name, force=True)
     with pytest.raises(hpdist.InputError, match="not an hpdist result"):
         hpdist.open_result("heat.h5").save("theirs.h5")
+    with pytest.raises(hpdist.InputError, match="an input of this case"):
+        solve(text=HEATED, output=None).save("heat.h5")
     assert folder() == before
+
+
+def test_an_unfinished_run_belongs_to_one_name_and_keeps_its_privacy():
+    for name in ("run", "run.h5"):
+        finished = solve(output=name)
+    solve(TIGHT | {"boundary.1.value": 0}, output="run", force=True, observer=After(0, interrupt))
+    assert solve(output="run.h5", resume=True).passes == finished.passes
+    with pytest.raises(hpdist.InputError, match="has an unfinished run"):
+        finished.save("run")
+    with pytest.raises(hpdist.InputError, match=r"write to run$"):
+        solve(output="run.unfinished", force=True)
+    os.chmod("run.unfinished", 0o600)
+    solve({"boundary.1.value": 0}, output="run", resume=True)
+    assert stat.S_IMODE(os.stat("run").st_mode) == 0o600
 
 
 def test_an_empty_file_and_a_damaged_result_may_be_replaced():
@@ -120,11 +136,13 @@ def test_a_finished_transient_outlives_a_resume_that_is_cut_short():
     before, tighter = folder(), {"adapt.tolerance": 1e-6}
     cut = solve(tighter, COOLING, resume=True, observer=After(len(first.passes), interrupt))
     assert cut.status == "interrupted" and before.items() <= folder().items()
-    with pytest.raises(hpdist.InputError, match="holds a finished result"):
+    with pytest.raises(hpdist.InputError, match="has an unfinished run"):
         cut.save("case.h5")
     last = solve(tighter, COOLING, resume=True)
     assert last.passes[: len(cut.passes)] == cut.passes and list(last.states) == list(first.states)
     assert folder().keys() == before.keys()
+    with pytest.raises(hpdist.InputError, match="holds a finished result"):
+        cut.save("case.h5")
 
 
 def test_a_stopped_run_says_where_it_is():
