@@ -30,6 +30,10 @@ _STAGGER = 0.1
 _OPPOSITE = 0.99
 # A film counts if it covers this share of a mean facet.
 _LEAST_FILM = 1e-4
+# From so many materials in a row that lie apart, they are cut from a solid all at once.
+_MANY_APART = 8
+# Cutters lie apart if their boxes do, by so many times the thickest film.
+_APART = 100
 
 
 class Carved(NamedTuple):
@@ -87,6 +91,37 @@ class Carving:
         for film in self._films(solid - whole):
             taken += film
         return taken, left
+
+    def split_in_turn(self, solid: Any, lists: Sequence[Sequence[Any]]) -> tuple[list[Any], Any]:
+        """Return what each list of cutters takes of what those before it leave, and the rest.
+
+        Each cut makes the rest more intricate, so those that lie apart cut the same solid.
+        """
+        taken = []
+        for row in self._rows_apart(lists):
+            if len(row) >= _MANY_APART:
+                taken += [self.split(solid, cutters)[0] for cutters in row]
+                solid = self.split(solid, [cutter for cutters in row for cutter in cutters])[1]
+                continue
+            for cutters in row:
+                part, solid = self.split(solid, cutters)
+                taken.append(part)
+        return taken, solid
+
+    def _rows_apart(self, lists: Sequence[Sequence[Any]]) -> list[list[Sequence[Any]]]:
+        """Divide them, in their order, into rows within which no list comes near another."""
+        margin = _APART * max(self._shapes.moved, self._shapes.reach)
+        rows, earlier = [list[Sequence[Any]]()], np.empty((0, 6))
+        for cutters in lists:
+            boxes = np.reshape([cutter.bounding_box() for cutter in cutters], (-1, 6))
+            below = boxes[:, None, :3] <= earlier[:, 3:] + margin
+            above = boxes[:, None, 3:] >= earlier[:, :3] - margin
+            if (below & above).all(axis=2).any():
+                rows.append([])
+                earlier = earlier[:0]
+            rows[-1].append(cutters)
+            earlier = np.vstack([earlier, boxes])
+        return rows
 
     def _films(self, solid: Any) -> list[Any]:
         return [shell for shell in solid.decompose() if shell.volume() > 0 and self.is_film(shell)]
@@ -157,13 +192,11 @@ def _carve_materials(
         for k, named in enumerate(materials)
     ]
     carving = Carving(shapes, shape, [one for named in needed for one in named])
-    cutters, parts = carving.cutters(needed), {}
-    for number, (left, filling) in enumerate(zip(solids, counted, strict=True)):
-        for material, named in enumerate(filling):
-            parts[material, number], left = carving.split(
-                left, [cutters[material][one] for one in named]
-            )
-        parts[len(filling), number] = left
+    cutters, parts = carving.cutters(needed), dict[tuple[int, int], Any]()
+    for number, (solid, filling) in enumerate(zip(solids, counted, strict=True)):
+        lists = [[cutters[index][one] for one in named] for index, named in enumerate(filling)]
+        taken, left = carving.split_in_turn(solid, lists)
+        parts |= {(material, number): part for material, part in enumerate([*taken, left])}
     return parts
 
 

@@ -1,11 +1,13 @@
 """The body: a combination of shapes, with one numbering of all their boundary parts."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from hpdist.arrays import Array, dot, lattice, length, unit
 from hpdist.errors import InputError, suggestion
+from hpdist.geometry.crowds import Crowd
 from hpdist.geometry.shape import Combination, Foot, Once, Primitive, Shape
 
 # A point outside by this share of the body's size is taken to be on its boundary.
@@ -30,6 +32,7 @@ class Domain:
         self.combined = not isinstance(shape, Primitive)
         self.from_files = any(primitive.from_a_file for primitive in self.primitives)
         self.first_parts = np.cumsum([0] + [len(p.parts) for p in self.primitives])
+        self.crowd = Crowd([primitive.hull() for primitive in self.primitives])
 
     def sharpen(self, once: Once) -> None:
         """See `Primitive.sharpen`."""
@@ -45,19 +48,29 @@ class Domain:
             return primitive.name
         return f"{primitive.name}.{primitive.parts[part - self.first_parts[index]]}"
 
-    def find_parts(self, name: str) -> list[int]:
-        """The numbers of the parts that `shape` or `shape.part` means."""
+    def shapes_with(self, parts: Array) -> list[int]:
+        """Return the numbers of the primitives that have these parts."""
+        return list(np.unique(np.searchsorted(self.first_parts, parts, side="right") - 1).tolist())
+
+    @cached_property
+    def _named_parts(self) -> dict[str, list[list[int]]]:
+        """By `shape` or `shape.part`, its parts in each shape that has the name."""
         known: dict[str, list[list[int]]] = {}
         for primitive, first in zip(self.primitives, self.first_parts.tolist(), strict=False):
             groups = {f"{primitive.name}.{k}": v for k, v in primitive.part_groups().items()}
             every = np.argsort(primitive.released_parts(), kind="stable").tolist()
             for label, parts in {primitive.name: every, **groups}.items():
                 known.setdefault(label, []).append([first + part for part in parts])
+        return known
+
+    def find_parts(self, name: str) -> list[int]:
+        """The numbers of the parts that `shape` or `shape.part` means."""
+        known = self._named_parts
         if name not in known:
             raise InputError(f"the domain has no boundary '{name}'; {suggestion(name, known)}")
         if len(known[name]) > 1:
             raise InputError(f"'{name}' could mean several shapes; give each its own name")
-        return known[name][0]
+        return list(known[name][0])
 
     def released_parts(self, parts: Array) -> list[int] | None:
         """These parts' numbers in a format 1 result; None if it could not name them."""
@@ -145,18 +158,25 @@ class Domain:
         One that faces the other way lies against that part, and is not of it.
         """
         found = np.isin(foot.parts, wanted)
-        for index, primitive in enumerate(self.primitives):
-            first, end = self.first_parts[index : index + 2]
-            if not ((wanted >= first) & (wanted < end)).any():
-                continue
+        near = set(self.crowd.near(foot.points, self.tolerance)) if self.combined else set()
+        for index in (index for index in self.shapes_with(wanted) if index in near):
+            primitive, (first, end) = self.primitives[index], self.first_parts[index : index + 2]
             rows = np.flatnonzero(~found & ((foot.parts < first) | (foot.parts >= end)))
             rows = rows[np.abs(primitive.distance(foot.points[rows])) <= self.tolerance]
             other = primitive.project(foot.points[rows])
             cosines = dot(other.normals, foot.normals[rows])
-            senses = {sense for one, sense in _senses(self.shape, 1) if one is primitive}
+            senses = self._senses[index]
             parallel = np.any([sense * cosines > 1 - 1e-6 for sense in senses], axis=0)
             found[rows] = parallel & np.isin(other.parts + first, wanted)
         return found
+
+    @cached_property
+    def _senses(self) -> list[set[int]]:
+        """For each primitive, 1 if the body's normals are its own, and −1 if it is a hole."""
+        senses: dict[Shape, set[int]] = {primitive: set() for primitive in self.primitives}
+        for primitive, sense in _senses(self.shape, 1):
+            senses[primitive].add(sense)
+        return list(senses.values())
 
     def ray_length(self, origins: Array, directions: Array, reach: Array, inward: bool) -> Array:
         """How far rays from the boundary run before they cross it again; ∞ beyond `reach`."""

@@ -1,5 +1,7 @@
 """The face of a body that is nearest to a point."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from hpdist.arrays import Array, in_space, length
@@ -10,6 +12,9 @@ from hpdist.geometry.hinges import Hinges
 from hpdist.geometry.shape import Foot
 from hpdist.spatial.graphs import components
 from hpdist.threads import libigl
+
+# The coarse facets of each combination, which all entries that pick its faces share.
+_FACETED: WeakKeyDictionary[Domain, tuple[Facets, Hinges]] = WeakKeyDictionary()
 
 
 class Pick:
@@ -33,18 +38,23 @@ class Pick:
 
     def _in_combination(self, points: Array) -> None:
         domain = self._domain
-        facets, precision = tessellate(domain, COARSEST_ANGLE)
-        hinges = Hinges(facets, precision, domain.from_files)
+        if domain not in _FACETED:
+            facets, precision = tessellate(domain, COARSEST_ANGLE)
+            _FACETED[domain] = facets, Hinges(facets, precision, domain.from_files)
+        facets, hinges = _FACETED[domain]
         # A sliver that rounding leaves of a hidden face would join the faces all round that one.
         shown = facets.parts[hinges.models]
         parts, flats = shown[hinges.sides].T, hinges.flats[0][hinges.sides].T
         shapes = np.searchsorted(domain.first_parts, parts, side="right")
         joined = np.equal(*parts) | (np.equal(*flats) & np.not_equal(*shapes))
         faces = components(hinges.sides[joined], len(facets.parts))
-        apart = np.array([distances(facets.corners - point) for point in points])
-        rows, self.distances = apart.argmin(axis=1), apart.min(axis=1)
+        rows, self.distances = np.empty(len(points), np.int64), np.empty(len(points))
+        for index, point in enumerate(points):
+            apart = distances(facets.corners - point)
+            rows[index], self.distances[index] = apart.argmin(), apart.min()
         self.nearest = np.unique(shown[np.isin(faces, faces[rows])])
-        for primitive, first in zip(domain.primitives, domain.first_parts, strict=False):
+        for index in domain.shapes_with(self.nearest):
+            primitive, first = domain.primitives[index], domain.first_parts[index]
             own = self.nearest[
                 (self.nearest >= first) & (self.nearest < first + len(primitive.parts))
             ]

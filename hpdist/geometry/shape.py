@@ -4,12 +4,14 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import InputError
+from hpdist.geometry.crowds import Crowd
 from hpdist.geometry.facets import Facets
 from hpdist.geometry.glides import Glides
 from hpdist.spatial.kdtree import build_tree
@@ -18,6 +20,8 @@ from hpdist.units import System
 
 # Runs something on one rank, and gives all of them its result.
 Once = Callable[[Callable[[], Any]], Any]
+# From so many holes or added shapes in a row, only those near a point are asked for their distance.
+_CROWDED = 12
 
 
 class Foot(NamedTuple):
@@ -82,6 +86,11 @@ class Primitive(Shape):
 
     def __init__(self, name: str | None) -> None:
         self.name = name or self.kind
+
+    def hull(self) -> tuple[Array, Array]:
+        """Return a box that its surface never leaves. A file's facets may yet be made finer."""
+        lower, upper = self.bounds()
+        return (lower - np.inf, upper + np.inf) if self.from_a_file else (lower, upper)
 
     def in_units(self, system: System) -> "Primitive":
         """The same shape, with its lengths in a case's system."""
@@ -207,15 +216,37 @@ class Combination(Shape):
     def bounds(self) -> tuple[Array, Array]:
         return self._bounds
 
+    @cached_property
+    def _row(self) -> tuple[Shape, list[Primitive], Crowd] | None:
+        """What comes before a long row of shapes that are all added or all cut; and that row."""
+        first: Shape = self
+        row = []
+        while isinstance(first, Combination) and first.operation == self.operation != "&":
+            if not isinstance(first.right, Primitive):
+                break
+            row.append(first.right)
+            first = first.left
+        if len(row) < _CROWDED:
+            return None
+        return first, row, Crowd([shape.hull() for shape in row])
+
     def distance(self, points: Array) -> Array:
+        if self._row is not None:
+            first, row, crowd = self._row
+            sign, distances = 1 if self.operation == "+" else -1, [shape.distance for shape in row]
+            return sign * crowd.least(distances, points, sign * first.distance(points))
         left, right = self.left.distance(points), self.right.distance(points)
         if self.operation == "+":
             return np.minimum(left, right)
         return np.maximum(left, -right if self.operation == "-" else right)
 
     def primitives(self) -> Iterator[Primitive]:
-        yield from self.left.primitives()
-        yield from self.right.primitives()
+        waiting: list[Shape] = [self]
+        while waiting:
+            if isinstance(shape := waiting.pop(), Combination):
+                waiting += [shape.right, shape.left]
+            else:
+                yield from shape.primitives()
 
     def identity(self) -> Any:
         return [self.operation, self.left.identity(), self.right.identity()]

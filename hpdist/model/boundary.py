@@ -183,7 +183,10 @@ class FacetedBoundary:
         """The facets on which an entry acts: if it has load cases, in that one or its first."""
         case = case or next(iter(self.problem.conditions[index].cases), None)
         wanted = {Action(index, True), Action(index, False, case)}
-        return self.facets_of([not wanted.isdisjoint(own.actions) for own in self.surfaces])
+        chosen = self.surfaces.having(index)
+        for number in np.flatnonzero(chosen):
+            chosen[number] = any(action in self.surfaces[number].actions for action in wanted)
+        return self.facets_of(chosen.tolist())
 
     def tied_by(self, index: int) -> Array:
         """The facets on which an entry's tie acts."""

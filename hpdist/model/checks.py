@@ -93,10 +93,11 @@ def overruling(boundary: FacetedBoundary, index: int) -> Condition | None:
     """Return an earlier support that has all this entry's area, and fixes all that it would."""
     conditions, selection = boundary.problem.conditions, boundary.selection
     condition = conditions[index]
-    for first, earlier in enumerate(conditions[:index]):
+    for first in np.flatnonzero(selection.shared[index, :index]).tolist():
+        earlier = conditions[first]
         alike = earlier.symmetry == condition.symmetry and earlier.ties == condition.ties
         fixes = earlier.pinned or (alike and (earlier.held >= condition.held).all())
-        if fixes and selection.shared[index, first] and selection.within(index, first):
+        if fixes and selection.within(index, first):
             return earlier
     return None
 

@@ -4,8 +4,7 @@ Loads, films and springs add. Supports exclude one another, and the first wins. 
 selection takes the rest. `_gives_way` has the cases in which one entry is an exception to another.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,11 +65,11 @@ class Selection:
         labels, groups = self._matching(conditions, middles)
         areas = np.bincount(labels, facets.areas, len(groups))
         # The area that two entries both select; an entry shares all of its own with itself.
-        self.shared: dict[tuple[int, int], float] = defaultdict(float)
-        for group, area in zip(groups, areas.tolist(), strict=True):
-            for pair in ((a, b) for a in group for b in group if area):
-                self.shared[pair] += area
-        self.exceptions = {pair for pair in list(self.shared) if self._gives_way(conditions, *pair)}
+        self.shared = np.zeros((len(conditions), len(conditions)))
+        for label in np.flatnonzero(areas):
+            self.shared[np.ix_(groups[label], groups[label])] += areas[label]
+        # For each entry, those whose area it leaves alone.
+        self.exceptions = [self._exceptions(conditions, entry) for entry in range(len(conditions))]
         self.surfaces = [tuple(actions_of(*numbered)) for numbered in enumerate(conditions)]
         met = {self._resolved(conditions, groups[label]) for label in np.unique(labels).tolist()}
         self.surfaces += sorted(met - set(self.surfaces), key=repr)
@@ -97,7 +96,13 @@ class Selection:
 
     def within(self, inner: int, outer: int) -> bool:
         """Whether all that one entry selects, the other selects too."""
-        return self.shared[inner, outer] >= (1 - _NEGLIGIBLE) * self.shared[inner, inner]
+        return bool(self.shared[inner, outer] >= (1 - _NEGLIGIBLE) * self.shared[inner, inner])
+
+    def _exceptions(self, conditions: Sequence[Condition], wider: int) -> set[int]:
+        """Return the entries to which one gives way. Only those that share part of it can be."""
+        shared = self.shared[wider]
+        partly = np.flatnonzero((shared > 0) & (shared < (1 - _NEGLIGIBLE) * shared[wider]))
+        return {other for other in partly.tolist() if self._gives_way(conditions, wider, other)}
 
     def _gives_way(self, conditions: Sequence[Condition], wider: int, other: int) -> bool:
         """Whether an entry leaves alone the area of another, which it would cancel there.
@@ -106,14 +111,12 @@ class Selection:
         free or insulated stays so. A patch that comes before the clamp around it is a window in it.
         A spring leaves out the strip that the tolerance of a `where` makes part of a rigid face.
         """
-        if self.within(wider, other):
-            return False
         entry, exception = conditions[wider], conditions[other]
         exclusive = any(term.exclusive for term in entry.terms)
         if exception.entry.symmetry and not (exclusive or entry.idle):
             return True
         if RIGID in exception.ties and entry.supports and not exclusive:
-            return self.shared[wider, other] < _WIDEST_STRIP * self.shared[wider, wider]
+            return bool(self.shared[wider, other] < _WIDEST_STRIP * self.shared[wider, wider])
         if other > wider or exception.cases:
             return False
         if exception.idle and exception.kinds != ["pressure"]:
@@ -121,11 +124,11 @@ class Selection:
         return (entry.held.all() or entry.symmetry) and self.within(other, wider)
 
     def _resolved(
-        self, conditions: Sequence[Condition], entries: Iterable[int]
+        self, conditions: Sequence[Condition], entries: Sequence[int]
     ) -> tuple[Action, ...]:
         """Return what acts where these entries' selections meet."""
-        entries = list(entries)
-        kept = [a for a in entries if not any((a, b) in self.exceptions for b in entries)]
+        present = set(entries)
+        kept = [entry for entry in entries if self.exceptions[entry].isdisjoint(present)]
         actions = [action for entry in kept for action in actions_of(entry, conditions[entry])]
         taken = {action.case for action in actions}
         for entry, condition in enumerate(conditions[:-1]):

@@ -40,7 +40,10 @@ class Surface(Terms):
         self.actions, self._spread, self._conditions = actions, spread, problem.conditions
         terms = (term for action in actions for term in action.terms(problem.conditions))
         super().__init__(list(dict.fromkeys(terms)), problem.components, problem.stiff)
-        self.entries = list(dict.fromkeys(action.entry for action in actions))
+        self._by_entry: dict[int, list[Action]] = {}
+        for action in actions:
+            self._by_entry.setdefault(action.entry, []).append(action)
+        self.entries = list(self._by_entry)
         self.cases = {action.case for action in actions if action.case is not None}
 
     @property
@@ -74,9 +77,9 @@ class Surface(Terms):
     ) -> Iterator[tuple[float, BoundaryTerm]]:
         """Yield the terms with their factors: of all entries or of one, under those load cases."""
         by_kind: dict[type[BoundaryTerm], list[tuple[float, BoundaryTerm]]] = {}
-        for action in self.actions:
+        for action in self.actions if entry is None else self._by_entry.get(entry, ()):
             factor = 1.0 if action.case is None else (factors or {}).get(action.case, 0.0)
-            if factor and entry in (None, action.entry):
+            if factor:
                 for term in self._spread(action):
                     by_kind.setdefault(type(term), []).append((factor, term))
         for kind, factored in by_kind.items():
@@ -139,6 +142,10 @@ class Surfaces(Sequence[Surface]):
         self._selection, self._area_of = selection, area_of
         self._spread: dict[Action, list[BoundaryTerm]] = {}
         self._list = [Surface(problem, actions, self.spread) for actions in selection.surfaces]
+        self._numbers_with: dict[int, list[int]] = {}  # by entry, the surfaces that it acts on
+        for number, surface in enumerate(self._list):
+            for entry in surface.entries:
+                self._numbers_with.setdefault(entry, []).append(number)
         # A node inside the body has the number −1.
         self._pinned = np.array([surface.pinned for surface in self._list] + [False])
 
@@ -164,7 +171,9 @@ class Surfaces(Sequence[Surface]):
 
     def having(self, entry: int) -> Array:
         """Return whether an entry acts on each surface."""
-        return np.array([entry in surface.entries for surface in self._list])
+        acts = np.zeros(len(self._list), bool)
+        acts[self._numbers_with.get(entry, [])] = True
+        return acts
 
     def pinned(self, numbers: Array) -> Array:
         """Return whether nodes on these surfaces, or inside, have every component prescribed."""

@@ -39,12 +39,14 @@ class Candidates(NamedTuple):
 
 def find_candidates(problem: Problem, cells: Array, seed: int) -> Candidates:
     """The candidates of some cells. A cell's do not depend on which others are given."""
-    pieces = []
-    for index, primitive in enumerate(problem.domain.primitives):
-        points, owners = _near_surface(primitive, cells, seed)
+    domain, pieces = problem.domain, list[Candidates]()
+    for index in domain.crowd.near(cells["center"], cells["size"]) or [0]:
+        points, owners = _near_surface(domain.primitives[index], cells, seed)
+        if pieces and not len(points):
+            continue
         offsets = (points - cells["center"][owners]) / cells["size"][owners, None]
         spacing = spacing_in_cells(cells["spacing"].copy(), owners, in_space(offsets))
-        foot, real = problem.domain.project(index, points, spacing)
+        foot, real = domain.project(index, points, spacing)
         foot = Foot(*(column[real] for column in foot))
         pieces.append(_sort_by_edges(problem, index, foot, spacing[real], owners[real]))
     return Candidates(*map(np.concatenate, zip(*pieces, strict=True)))
@@ -107,10 +109,12 @@ def _nearest_edges(domain: Domain, index: int, foot: Foot, spacing: Array) -> tu
     edges = own.nearest_edge(foot.points)
     clearance = np.full(len(spacing), np.inf) if edges is None else length(edges - foot.points)
     edges = foot.points.copy() if edges is None else edges
-    for other in domain.primitives:
+    for other in (domain.primitives[near] for near in domain.crowd.near(foot.points, spacing)):
         if other is own:
             continue
         rows = np.flatnonzero(np.abs(other.distance(foot.points)) < spacing)
+        if not len(rows):
+            continue
         points, normals = foot.points[rows], foot.normals[rows]
         meeting, steep = _towards_meeting(points, normals, other)
         distances = np.where(steep, length(meeting - points), np.inf)
