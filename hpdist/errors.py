@@ -4,12 +4,17 @@ import contextlib
 import difflib
 from collections.abc import Iterable, Iterator
 
+from hpdist.printable import printable
+
 
 class HpdistError(Exception):
     """A failure whose message is complete without a traceback."""
 
     exit_status = 1
     status = "failed"
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(HpdistError, ValueError):
@@ -48,6 +53,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"did you mean '{names[nearest[0]]}'?"
     listed = list(names.values())
     return f"known: {', '.join(listed[:24]) or 'none'}{', ...' if len(listed) > 24 else ''}"
+
+
+def refuse_repeated_names(key: str, names: Iterable[str]) -> None:
+    """Raise `InputError` if two entries of the list at `key` have one name."""
+    seen = set()
+    for index, name in enumerate(names):
+        if name in seen:
+            raise InputError(f"{key}[{index}].name: an earlier entry is called '{name}' too")
+        seen.add(name)
 
 
 @contextlib.contextmanager

@@ -8,9 +8,8 @@ from hpdist.physics.conditions import Factors
 from hpdist.physics.data import Data, number
 from hpdist.physics.problem import Problem
 from hpdist.physics.terms.radiation import ABSOLUTE
+from hpdist.schema.limits import MAX_STATES, refuse_over
 from hpdist.schema.settings import Adapt, Analysis
-
-MAX_STATES = 200
 
 
 def loadings(problem: Problem, combinations: Any) -> dict[str, Factors]:
@@ -19,6 +18,9 @@ def loadings(problem: Problem, combinations: Any) -> dict[str, Factors]:
     found: dict[str, Factors] = {name: {name: 1.0} for name in cases}
     if not isinstance(combinations, Mapping):
         raise InputError("combinations: must be a table")
+    refuse_over("boundary", len(cases), MAX_STATES, "load cases")
+    states = len(cases) + len(combinations)
+    refuse_over("combinations", states, MAX_STATES, "states, with the load cases")
     for name, factors in combinations.items():
         key = f"combinations.{name}"
         if not isinstance(name, str) or not name or name in cases:
@@ -29,10 +31,6 @@ def loadings(problem: Problem, combinations: Any) -> dict[str, Factors]:
             if case not in cases:
                 raise InputError(f"{key}: no load case '{case}'; {_hint(str(case), cases)}")
         found[name] = {case: number(f"{key}.{case}", factor) for case, factor in factors.items()}
-    if len(found) > MAX_STATES:
-        raise InputError(
-            f"combinations: with the load cases there are over {MAX_STATES}, the limit"
-        )
     return found
 
 

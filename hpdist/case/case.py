@@ -15,6 +15,7 @@ from hpdist.case.analyses import loadings, refuse_unknown_case, refuse_unsuited
 from hpdist.case.borrowing import borrowings, refuse_borrowing
 from hpdist.case.magnitudes import refuse_overflow
 from hpdist.case.plausible import absurdities, defaults
+from hpdist.case.sizes import refuse_large_entries, refuse_too_many
 from hpdist.case.stated import Entries, as_solved
 from hpdist.case.temperatures import doubtful_scales, refuse_mixed_scales, scale_of, temperatures_of
 from hpdist.errors import InputError
@@ -61,6 +62,7 @@ class Case:
     units: str | None = None
 
     def __post_init__(self) -> None:
+        refuse_too_many(vars(self))
         object.__setattr__(self, "units", (system := system_of(self.units)) and system.name)
         object.__setattr__(self, "shape", self.entries.shape)
         object.__setattr__(self, "adapt", self.adapt.in_units(self._scope))
@@ -84,7 +86,9 @@ class Case:
     @cached_property
     def entries(self) -> Entries:
         """As they are solved: checked, in the case's units, and with bundled materials' figures."""
-        return as_solved(Entries(*(getattr(self, name) for name in Entries._fields)), self._scope)
+        given = Entries(*(getattr(self, name) for name in Entries._fields))
+        refuse_large_entries(given)
+        return as_solved(given, self._scope)
 
     @cached_property
     def initial(self) -> Any:
@@ -150,8 +154,9 @@ class Case:
         probes = PROBE.read_each("probes", self.probes, self._scope)
         for row, (name, point) in zip(points, probes.items(), strict=True):
             row[:] = coordinates(f"probes.{name}", point, (domain.dimension,))
-            if not domain.reaches(row[None])[0]:
-                raise InputError(f"probes.{name}: {format_point(row)} lies outside the domain")
+        for index in np.flatnonzero(~domain.reaches(points)) if probes else ():
+            name, place = list(probes)[index], format_point(points[index])
+            raise InputError(f"probes.{name}: {place} lies outside the domain")
         return points
 
     @contextlib.contextmanager

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ from typing import Any
 from hpdist.case.bundled import find_case
 from hpdist.case.case import Case
 from hpdist.case.shapes import body_of, read_shapes
+from hpdist.case.sizes import refuse_too_many
+from hpdist.case.toml import parse, refuse_deep
 from hpdist.errors import InputError, prefixed
 from hpdist.expressions.scope import Scope
 from hpdist.geometry.shape import Shape
@@ -22,13 +23,14 @@ from hpdist.schema.document import FACTOR, PROBE, CaseFile, DomainKeys, Exact
 from hpdist.schema.entries import Bolt, Boundary, Connection, Material
 from hpdist.schema.equations import EQUATION_KEYS
 from hpdist.schema.key import as_table, checked_size
+from hpdist.schema.limits import MAX_DEPTH, MAX_PARAMETERS, refuse_long_name, refuse_over
 from hpdist.schema.reading import Reader, beside, choice, expect
 from hpdist.schema.settings import Adapt, Analysis, Discretization, Solver
 from hpdist.textfile import decode, read_bytes
 from hpdist.units import system_of
 
+# The bytes of a case file.
 MAX_BYTES = 2**20
-MAX_PARAMETERS = 1000
 # The class that has the keys of each `type` of `[equation]`.
 EQUATIONS: dict[str, Any] = {
     name: equation
@@ -82,21 +84,22 @@ def read_tables(
         pairs = overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides)
         for key, value in pairs:
             _override(content, key, value)
+        refuse_deep(content)
     return path, content
 
 
 def tables_of(text: str, name: str) -> dict[str, Any]:
     """What the text of the file with that name says."""
     try:
-        return tomllib.loads(text, parse_float=lambda word: float(word) + 0.0)  # -0.0 is 0.0
-    except (ValueError, RecursionError) as error:
+        return parse(text)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except ValueError as error:
         raise InputError(f"{name}: is not valid TOML: {_diagnose(text, error)}") from None
 
 
 def _diagnose(text: str, error: Exception) -> str:
     """The parser's complaint, with the usual cause if the line shows one."""
-    if isinstance(error, RecursionError):
-        return "it is nested too deeply"
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     for pattern, hint in (
@@ -115,14 +118,18 @@ def _split(override: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise InputError(f"--set {override}: needs the form KEY=VALUE")
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return key.strip(), parse(f"value = {text}")["value"]
+    except InputError as error:
+        raise InputError(f"--set {key.strip():.60}: {error}") from None
+    except ValueError:
         return key.strip(), text.strip()
 
 
 def _override(content: Any, key: str, value: Any) -> None:
     """Set a dotted key. `boundary.0.value` and `boundary[0].value` index a list."""
     names = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    refuse_over(f"--set {key:.60}", len(names), MAX_DEPTH, "parts")
+    refuse_long_name("--set", max(names, key=len))
     for depth, name in enumerate(names):
         index: Any = name
         if isinstance(content, list) and name.isdecimal() and int(name) < len(content):
@@ -139,10 +146,10 @@ def _override(content: Any, key: str, value: Any) -> None:
 def reader_of(content: Mapping[str, Any], folder: Path) -> Reader:
     """What reads the tables of a file in that folder, with its units and its parameters."""
     expect("", content, keys_of(CaseFile))
+    refuse_too_many(content)
     scope = Scope(system_of(content.get("units")))
     parameters = as_table("parameters", content.get("parameters", {}))
-    if len(parameters) > MAX_PARAMETERS:
-        raise InputError(f"parameters: there are over {MAX_PARAMETERS:,}, the limit")
+    refuse_over("parameters", len(parameters), MAX_PARAMETERS, "names")
     for name, value in parameters.items():
         with prefixed(f"parameters.{name}: "):
             if isinstance(value, bool) or not isinstance(value, int | float | str):

@@ -1,5 +1,6 @@
 """The `[shapes]` and `[domain]` tables."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -10,10 +11,9 @@ from hpdist.geometry.extrusion import Extrusion
 from hpdist.geometry.shape import Combination, Shape
 from hpdist.geometry.step import Step
 from hpdist.schema.key import as_table
+from hpdist.schema.limits import MAX_SHAPES, refuse_over
 from hpdist.schema.reading import Reader, choice
 from hpdist.schema.shapes import SHAPE_KEYS
-
-MAX_SHAPES = 200
 
 
 def read_shapes(content: Any, reader: Reader) -> dict[str, Shape]:
@@ -22,7 +22,8 @@ def read_shapes(content: Any, reader: Reader) -> dict[str, Shape]:
         name: as_table(f"shapes.{name}", table)
         for name, table in as_table("shapes", content).items()
     }
-    if not 0 < len(tables) <= MAX_SHAPES:
+    refuse_over("shapes", len(tables), MAX_SHAPES, "shapes")
+    if not tables:
         raise InputError(f"shapes: needs between 1 and {MAX_SHAPES} shapes")
     shapes: dict[str, Shape] = {}
     # Extrusions come last, so that their bases exist wherever the file lists them.
@@ -70,7 +71,8 @@ class _Formula:
         names = "|".join(
             rf"{re.escape(n)}(?!\w)" for n in sorted(shapes, key=len, reverse=True) if n
         )
-        self.tokens = ["", *reversed(re.findall(rf"{names}|\w+|\S", text))]
+        matches = itertools.islice(re.finditer(rf"{names}|\w+|\S", text), 4 * MAX_SHAPES)
+        self.tokens = ["", *reversed([match[0] for match in matches])]
         self.shapes = shapes
         if len(self.tokens) > 4 * MAX_SHAPES or text.count("(") > MAX_SHAPES // 2:
             raise InputError(f"domain.shape: is too long; the limit is {MAX_SHAPES} shapes")

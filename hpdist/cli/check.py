@@ -1,6 +1,5 @@
 """`hpdist check`: everything that a run does before its first solve."""
 
-import sys
 from collections import defaultdict
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from hpdist.case.case import Case
 from hpdist.cli.faces import check_page_name, draw
-from hpdist.cli.text import aligned, method_line, printable
+from hpdist.cli.text import aligned, method_line
 from hpdist.errors import InputError
 from hpdist.geometry.members import solids_of
 from hpdist.model.boundary import FacetedBoundary, boundary_of
@@ -16,6 +15,7 @@ from hpdist.model.neighbours import HEADER, Neighbours, neighbours, taken_apart
 from hpdist.model.resultants import entry_in_words, spread_totals
 from hpdist.parallel.stopping import Stop
 from hpdist.parallel.team import Team
+from hpdist.printable import remark, say
 from hpdist.progress import Observer, Stopwatch
 from hpdist.run.journal import Journal
 from hpdist.run.loop import Loop
@@ -28,7 +28,7 @@ _MOST_PARTS = 60
 
 class _Notes(Observer):
     def note(self, message: str) -> None:
-        print(f"hpdist: {printable(message)}", file=sys.stderr, flush=True)
+        remark(message)
 
 
 def check(name: str, overrides: list[str], page: Path | None = None) -> None:
@@ -58,24 +58,25 @@ def check(name: str, overrides: list[str], page: Path | None = None) -> None:
     entries = [entry_in_words(boundary, index) for index in range(len(problem.conditions))]
     extent = " × ".join(f"{size:g}" for size in problem.domain.upper - problem.domain.lower)
     pieces = int(boundary.pieces.max()) + 1
-    print(
-        printable(case.title),
+    say(
+        case.title,
         f"{problem.dimension}D {type(case.equation).__name__.lower()}, within {extent}"
         + (f" {case.units}" if case.units else ""),
-        f"volume {boundary.volume:.6g}, in {pieces} piece{'s' * (pieces > 1)}\n",
+        f"volume {boundary.volume:.6g}, in {pieces} piece{'s' * (pieces > 1)}",
+        "",
         *_parts(boundary),
-        "\nEntries, with moments about the origin:",
-        *(f"  {printable(entry)}" for entry in entries),
-        sep="\n",
+        "",
+        "Entries, with moments about the origin:",
+        *(f"  {entry}" for entry in entries),
     )
     _show_pairs(case, boundary, page, observer)
-    print(
-        f"\n{method_line(method, reason)}",
+    say(
+        "",
+        method_line(method, reason),
         f"First pass: {preview.description}.",
         f"Memory: about {preview.bytes_needed / 1e6:,.0f} MB of the "
         f"{preview.bytes_free / 1e6:,.0f} MB that are free.",
         f"{name} is valid.",
-        sep="\n",
     )
 
 
@@ -99,7 +100,7 @@ def _show_pairs(
                 observer.note(f"warning: the pairs of solids could not be found: {error}")
     if found:
         lines = aligned([["", *row] for row in (HEADER, *map(Neighbours.row, found))])
-        print("\nPairs of solids:", *lines, sep="\n", flush=True)
+        say("", "Pairs of solids:", *lines)
     if page is not None and (found or not refused):
         draw(page, case.title, boundary, pairs=found)
 
@@ -115,7 +116,7 @@ def _parts(boundary: FacetedBoundary) -> list[str]:
         rows = boundary.surfaces.having(entry)[boundary.surface_of] & boundary.outer
         for part in np.unique(boundary.facets.parts[rows]).tolist():
             applied[part].append(words)
-    names = [printable(domain.part_name(part)) for part in range(domain.first_parts[-1])]
+    names = [domain.part_name(part) for part in range(domain.first_parts[-1])]
     width = max(map(len, names)) + 2
     lines = [
         f"  {name:<{width}}{'; '.join(applied[part]) or 'not on the boundary'}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from hpdist.cli import text
 from hpdist.parallel.launcher import launched
+from hpdist.printable import printable, remark, say
 from hpdist.progress import Observer
 from hpdist.results.standing import latest
 
@@ -61,19 +62,23 @@ class Display(Observer):
             self._live.stop()
             self._live = None
 
-    def _say(self, line: str) -> None:
+    def _say(self, *lines: str) -> None:
         self._said = time.monotonic()
         if self._live is None:
-            print(line, flush=True)
+            say(*lines)
         else:
             self._live.console.print(
-                line, markup=False, highlight=False, emoji=False, soft_wrap=True
+                "\n".join(map(printable, lines)),
+                markup=False,
+                highlight=False,
+                emoji=False,
+                soft_wrap=True,
             )
 
     def entitle(self, title: str) -> None:
         """The first line, which may come before the run has `started`."""
         if not self._titled:
-            self._say(text.printable(title))
+            self._say(title)
         self._titled = True
 
     def started(self, title: str, ranks: int, history: list[dict[str, Any]]) -> None:
@@ -90,7 +95,7 @@ class Display(Observer):
 
     def chose(self, method: str, reason: str) -> None:
         self._activities = _ACTIVITIES | (_UNDER_CELLS if method == "cells" else {})
-        self._say("\n" * self._headed + text.method_line(method, reason))
+        self._say(*([""] if self._headed else []), text.method_line(method, reason))
         self._number, self._headed = 0 if self._headed else self._number, False
 
     def phase(self, name: str) -> None:
@@ -112,13 +117,13 @@ class Display(Observer):
 
     def finished_pass(self, number: int, record: dict[str, Any]) -> None:
         if not self._headed:
-            self._say(f"\n{text.header(record)}")
+            self._say("", text.header(record))
         self._say(text.pass_row(number, record))
         self._number, self._headed = number + 1, True
 
     def note(self, message: str) -> None:
-        print(f"hpdist: {text.printable(message)}", file=sys.stderr, flush=True)
+        remark(message)
 
     def ended(self, summary: dict[str, Any]) -> None:
         self.__exit__()
-        self._say("\n".join(text.closing(summary, latest(self._output))))
+        self._say(*text.closing(summary, latest(self._output)))

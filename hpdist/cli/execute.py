@@ -18,6 +18,7 @@ from hpdist.errors import HpdistError, Interrupted
 from hpdist.geometry.cad import process
 from hpdist.parallel.launcher import THREAD_VARIABLES, launched, threads_chosen
 from hpdist.parallel.stopping import Stop
+from hpdist.printable import printable_lines
 
 _COLLECTIVE = ("run", "check", "doctor")
 _READING = ("run", "check", "open_page")
@@ -109,7 +110,7 @@ def _guarded(module: str, function: str, arguments: tuple[Any, ...], debug: bool
         text = (traceback.format_exc() if debug else "") + f"hpdist: {_explain(error, rank, size)}"
 
     def report() -> None:
-        print(text, file=sys.stderr, flush=True)
+        print(printable_lines(text), file=sys.stderr, flush=True)
 
     if rendezvous is not None:
         rendezvous.fail(report, status)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from hpdist.case.case import Case
 from hpdist.case.load import load_case
-from hpdist.cli.text import printable
 from hpdist.errors import InputError
 from hpdist.geometry.catalogue import FILE_KINDS
 from hpdist.model.boundary import FacetedBoundary, faceted
 from hpdist.model.faces import list_faces
 from hpdist.model.neighbours import Neighbours
 from hpdist.physics.poisson import Poisson
+from hpdist.printable import remark, say
 from hpdist.seals import refuse_foreign
 
 # Facets that turn by this give areas to 1e-4.
@@ -35,7 +35,7 @@ def faces(name: str, as_json: bool, page: Path | None) -> None:
     with case.naming_file():
         boundary = faceted(case.problem, _ANGLE)
     for line in (*case.mendings(), *(f"warning: {doubt}" for doubt in boundary.doubts)):
-        print(f"hpdist: {printable(line)}", file=sys.stderr)
+        remark(line)
     found = list_faces(boundary.domain, boundary.facets.take(boundary.outer), not alone)
     if as_json:
         listed = [{k: v for k, v in face._asdict().items() if k != "part"} for face in found]
@@ -45,7 +45,7 @@ def faces(name: str, as_json: bool, page: Path | None) -> None:
         print(f"{'name':<{width}}{'kind':<10}{'area':>12}  a point on it")
         for face in found:
             point = ", ".join(f"{x:.6g}" for x in face.point)
-            print(f"{printable(face.name):<{width}}{face.kind:<10}{face.area:>12.6g}  [{point}]")
+            say(f"{face.name:<{width}}{face.kind:<10}{face.area:>12.6g}  [{point}]")
         print(f"{len(found)} faces, volume {boundary.volume:.6g}")
     if page is not None:
         draw(page, case.title, boundary, alone)
@@ -71,4 +71,4 @@ def draw(
 
     found = list_faces(boundary.domain, boundary.facets.take(boundary.outer), not alone)
     save_sketch(page, title, boundary, found, not alone, pairs)
-    print(f"wrote {page}", file=sys.stderr)
+    say(f"wrote {page}", file=sys.stderr)

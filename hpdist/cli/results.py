@@ -11,10 +11,12 @@ from hpdist.arrays import Array
 from hpdist.cli import text
 from hpdist.errors import InputError, prefixed
 from hpdist.files import companion_of
-from hpdist.results.export import export_nodes, write_csv
+from hpdist.printable import remark, say
+from hpdist.results.export import export_nodes
 from hpdist.results.points import read_points
 from hpdist.results.read import read_summary, refuse_damaged
 from hpdist.results.result import LARGE_FILE, Result, load_result
+from hpdist.results.sampling import write_samples
 from hpdist.results.standing import cautions, refuse_early_default, superseded_in_words
 from hpdist.results.states import of_state
 from hpdist.units import system_of
@@ -36,14 +38,13 @@ def info(path: Path, as_json: bool, state: str | None = None) -> None:
         return
     rows = [text.pass_row(number, record) for number, record in enumerate(summary["passes"])]
     heading = f"{summary['ranks']} rank(s), hpdist {summary['versions']['hpdist']}"
-    print(
-        text.printable(summary["title"]),
+    say(
+        summary["title"],
         heading,
         "",
         text.header(summary["passes"][0]),
         *rows,
         *text.closing(summary, path),
-        sep="\n",
     )
 
 
@@ -61,14 +62,13 @@ def sample(
             points = _segment(*line, dimension)
         else:
             points = read_points(Path(str(table)), dimension, system_of(result.units))
-        fields = result.sample(points)
-    write_csv(sys.stdout, points, fields)
+        write_samples(sys.stdout, result, points)
     for warning in caught:
         _warn(str(warning.message))
 
 
 def _warn(message: str) -> None:
-    print(f"hpdist: warning: {text.printable(message)}", file=sys.stderr)
+    remark(f"warning: {message}")
 
 
 def _opened(path: Path, state: str | None, labelled: bool) -> Result:
@@ -98,7 +98,7 @@ def _segment(start: str, end: str, count: int, dimension: int) -> Array:
 def export(path: Path, target: Path, state: str | None = None) -> None:
     """The surface as .vtp, or the points as .vtu or .csv."""
     export_nodes(_opened(path, state, labelled=False), target)
-    print(f"wrote {target}")
+    say(f"wrote {target}")
 
 
 def plot(
@@ -116,4 +116,4 @@ def plot(
     target = target or companion_of(path, ".png")
     save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
     save(_opened(path, state, labelled=True), target, field, deformed, section)
-    print(f"wrote {target}")
+    say(f"wrote {target}")

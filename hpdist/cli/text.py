@@ -1,12 +1,12 @@
 """A run's history and verdict as plain lines."""
 
-import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from hpdist.files import companion_of
+from hpdist.printable import printable
 from hpdist.progress import is_finished, size_in_words
 from hpdist.results.states import states_in_words
 from hpdist.words import answers_in_words, probe_in_words
@@ -26,11 +26,6 @@ def header(record: dict[str, Any]) -> str:
 def method_line(method: str, reason: str) -> str:
     """Which method is used, and why."""
     return f"Method: {method}, because {reason}."
-
-
-def printable(text: str) -> str:
-    """A user's text without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -74,9 +69,9 @@ def closing(summary: dict[str, Any], path: Path) -> list[str]:
         lines += ["", *aligned(rows)] if rows else []
     for name in summary["probes"]:
         place = ", ".join(f"{value:g}" for value in summary["case"]["probes"][name])
-        lines += ["", f"probe {printable(name)} at ({place})"]
+        lines += ["", f"probe {name} at ({place})"]
         lines += [f"  {field:<16}{words}" for field, words in probe_in_words(summary, name).items()]
-    warnings = [f"warning: {printable(text)}" for text in summary.get("warnings", [])]
+    warnings = [f"warning: {text}" for text in summary.get("warnings", [])]
     lines += [""] * bool(warnings) + warnings + ["", "Next:"]
     if not is_finished(summary["status"]):
         lines.append("  repeat the run with --resume to go on")

@@ -5,7 +5,7 @@ import graphlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from hpdist.errors import InputError, prefixed, suggestion
+from hpdist.errors import InputError, prefixed, refuse_repeated_names, suggestion
 from hpdist.geometry.booleans import Solid
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.members import Member, Named, single_solids, solids_of
@@ -59,9 +59,7 @@ class Assembly:
         self._domain, self._operator = domain, operator
         self._known: dict[Any, Group] = {}
         self.joints = [self._joint(index, entry) for index, entry in enumerate(connections)]
-        names = [joint.name for joint in self.joints]
-        for i in (i for i, name in enumerate(names) if name in names[:i]):
-            raise InputError(f"connection[{i}].name: an earlier entry is called '{names[i]}' too")
+        refuse_repeated_names("connection", (joint.name for joint in self.joints))
         # The keys of those that state an `interference`, even of zero.
         self.stated_fits = {
             joint.key

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hpdist.arrays import Array, lattice
-from hpdist.errors import InputError
+from hpdist.errors import InputError, refuse_repeated_names
 from hpdist.geometry.domain import Domain
 from hpdist.geometry.members import Named
 from hpdist.geometry.shape import Foot, Shape
@@ -71,9 +71,7 @@ class Problem:
             Condition(entry_key(i, entry.name), entry, self.domain, self.operator, self.stiff)
             for i, entry in enumerate(boundary)
         ]
-        names = [condition.name for condition in self.conditions]
-        for i in (i for i, name in enumerate(names) if name in names[:i]):
-            raise InputError(f"boundary[{i}].name: an earlier entry is called '{names[i]}' too")
+        refuse_repeated_names("boundary", (condition.name for condition in self.conditions))
         self._part_halves()
         rest = Boundary(flux=0.0) if self.operator.unknown == "value" else Boundary(traction=0.0)
         self.conditions.append(Condition("default", rest, self.domain, self.operator, self.stiff))
@@ -110,9 +108,11 @@ class Problem:
     def _part_halves(self) -> None:
         """Two entries may each mean one half of a split bore."""
         named = [own.parts if own.pick is None else own.pick.nearest for own in self.conditions]
+        distinct = {tuple(parts) for parts in named if parts is not None}
         for condition in self.conditions:
             if condition.pick is not None:
-                for parts in (own for own in named if own is not None):
+                halves = set(condition.pick.parts) - set(condition.pick.nearest)
+                for parts in (parts for parts in distinct if halves and halves & set(parts)):
                     condition.pick.leave(np.asarray(parts))
                 condition.parts = condition.pick.parts
 

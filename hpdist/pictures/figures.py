@@ -6,18 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from hpdist.errors import InputError, suggestion
 from hpdist.pictures.panels import Panels
 from hpdist.pictures.pressures import draw_pressures
 from hpdist.pictures.quantities import quantity, unit_of
+from hpdist.printable import printable, printable_lines
 from hpdist.results.result import Result
 from hpdist.results.standing import unfinished_in_words
 from hpdist.seals import publishing
 
 FORMATS = ("png", "svg", "pdf")
 _LETTERS = 10  # of a title, in an inch
+# The legend names so many probes, after which the colours repeat.
+_MOST_IN_LEGEND = 10
 _ALARM = "#a82a0c"
 _ALIASES = {"error": "estimated_error", "nodes": "order", "history": "convergence"}
 _LABELS = {"estimated_error": "estimated relative error", "von_mises": "von Mises stress"}
@@ -78,8 +82,12 @@ def draw(result: Result, panels: Panels, view: View, title: str | None = None) -
         else:
             _field(part, result, panels, name, view)
     if title:
-        lines = textwrap.wrap(" ".join(title.split())[:150], int(_LETTERS * width * columns))
+        lines = textwrap.wrap(
+            " ".join(printable(title).split())[:150], int(_LETTERS * width * columns)
+        )
         figure.suptitle("\n".join(lines), parse_math=False)
+    for text in figure.findobj(Text):
+        text.set_text(printable_lines(text.get_text()))
     return figure
 
 
@@ -111,7 +119,9 @@ def _probes(axes: Any, result: Result) -> None:
         axes.plot(history["time"], np.array(values, float), marker=".", markersize=3)[0]
         for values in history["probes"].values()
     ]
-    for text in axes.legend(lines, [f" {name}" for name in history["probes"]]).get_texts():
+    names = [f" {printable(name):.40}" for name in history["probes"]][:_MOST_IN_LEGEND]
+    title = f"the first {len(names)} of {len(lines):,}" if len(lines) > len(names) else None
+    for text in axes.legend(lines[: len(names)], names, title=title).get_texts():
         text.set_parse_math(False)
     axes.set(xlabel="time", ylabel="value")
     axes.grid(alpha=0.3)
@@ -149,6 +159,7 @@ def save_figure(
     with publishing(path) as partial:
         figure = draw(result, Panels(result, deformed), view, title)
         if caution := unfinished_in_words(summary):
-            lines = textwrap.wrap(f"This is {caution}", int(_LETTERS * figure.get_figwidth()))
+            caption = printable(f"This is {caution}")
+            lines = textwrap.wrap(caption, int(_LETTERS * figure.get_figwidth()))
             figure.supxlabel("\n".join(lines), color=_ALARM, fontsize="medium", parse_math=False)
         figure.savefig(partial, format=kind, dpi=130)

@@ -1,11 +1,12 @@
 """Points, the surface and their fields in other programs' formats."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
 from hpdist.arrays import AXES, Array, chunks, in_space
 from hpdist.errors import InputError
+from hpdist.printable import printable
 from hpdist.results.layout import composite, composite_names, leading_field
 from hpdist.results.result import Result
 from hpdist.results.vtk import Column, write_vtk
@@ -14,7 +15,17 @@ from hpdist.seals import publishing
 
 def write_csv(stream: TextIO, points: Array, fields: Mapping[str, Array]) -> None:
     """With the shortest digits that read back to the same numbers. Reads the arrays in slices."""
-    stream.write(",".join([*AXES[: points.shape[1]], *fields]) + "\n")
+    write_header(stream, points.shape[1], fields)
+    write_rows(stream, points, fields)
+
+
+def write_header(stream: TextIO, dimension: int, names: Iterable[str]) -> None:
+    """Write the first line of a CSV."""
+    stream.write(printable(",".join([*AXES[:dimension], *names])) + "\n")
+
+
+def write_rows(stream: TextIO, points: Array, fields: Mapping[str, Array]) -> None:
+    """Write a line of a CSV for each point."""
     for part in chunks(len(points), 2**14):
         columns = [*points[part].T, *(column[part] for column in fields.values())]
         rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -35,12 +46,12 @@ def export_nodes(result: Result, path: Path) -> None:
             with partial.open("w", encoding="utf-8", newline="") as text:
                 write_csv(text, points, fields)
             return
-        data = {name: _column(values) for name, values in fields.items()}
+        data = {printable(name): _column(values) for name, values in fields.items()}
         data |= {name: _composite(name, fields, len(points)) for name in composite_names(fields)}
         spots = Column(len(points), lambda rows: in_space(points[rows]))
         with partial.open("wb") as stream:
             cells = None if triangles is None else _column(triangles)
-            write_vtk(stream, spots, data, leading_field(list(fields)), cells)
+            write_vtk(stream, spots, data, printable(leading_field(list(fields))), cells)
 
 
 def _column(values: Any) -> Column:

@@ -2,11 +2,13 @@
 
 import contextlib
 import csv
-import io
+import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterable
+from array import array
+from collections import deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +16,20 @@ import numpy as np
 from hpdist.arrays import AXES, Array
 from hpdist.errors import InputError, prefixed
 from hpdist.expressions.quantities import readings
-from hpdist.textfile import decode, read_bytes
+from hpdist.printable import printable
+from hpdist.textlines import blocks_of_lines
 from hpdist.units import LENGTH, System
 
+# The bytes of the file.
 MAX_BYTES = 2**29
+# Its lines. Of each only the coordinates are kept, which at this many take 240 MB.
+MAX_LINES = 10_000_000
+# The header lies within so many lines of the top.
 _HEADER_WITHIN = 50
+# The rows of totals lie within so many rows of the foot.
+_TOTALS_WITHIN = 50
+# A row's line, and its cells.
+Row = tuple[int, list[str]]
 _COLUMN = re.compile(r"([xyz])\s*(\(.*\)|\[.*\])?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-\"]|([kcdmnuµμ]?m|((kilo|centi|milli|micro)?met(er|re)|micron|mil)s?"
@@ -40,37 +51,82 @@ def read_points(path: Path, dimension: int, system: System | None = None) -> Arr
 
     A column that states its unit is converted to the `system` of the result.
     """
-    lines = decode(read_bytes(path, MAX_BYTES), path, lenient=True).split("\n")
-    first, delimiter, names, units = _find_header(path, lines, dimension)
+    if path.is_file():  # it is far quicker to count the lines than to read their numbers
+        deque(blocks_of_lines(path, MAX_BYTES, MAX_LINES), maxlen=0)
+    lines = itertools.chain.from_iterable(blocks_of_lines(path, MAX_BYTES, MAX_LINES))
+    top = list(itertools.islice(lines, _HEADER_WITHIN))
+    first, delimiter, names, units = _find_header(path, top, dimension)
     columns = {name: names.index(name) for name in AXES if name in names}
-    cells: list[tuple[int, str, str]] = []
-    reader = csv.reader(
-        io.StringIO("\n".join(lines[first + 1 :])), delimiter=delimiter, skipinitialspace=True
-    )
-    try:
-        rows = [(first + 1 + reader.line_num, row) for row in reader if "".join(row).strip()]
-        for number, row in _without_totals(path, [own for own in rows if not _is_comment(own[1])]):
-            if not cells and _units(row, columns.values()):
-                units += [(name, row[index]) for name, index in columns.items()]
-                continue
-            if len(row) <= max(columns.values()) or "".join(row[len(names) :]).strip():
-                hint = "; with decimal commas, separate by semicolons" * (
-                    delimiter == "," and len(row) > len(names)
-                )
-                raise InputError(
-                    f"{path}: line {number}: has {len(row)} values for {len(names)} columns{hint}"
-                )
-            cells += [(number, name, row[index].strip()) for name, index in columns.items()]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {first + 1 + reader.line_num}: {error}") from None
-    _refuse_ambiguous_marks(path, cells, delimiter)
-    points = np.array([_number(path, *cell) for cell in cells]).reshape(-1, len(columns))
+    rows = _rows(path, itertools.chain(top[first + 1 :], lines), first + 1, delimiter)
+    numbers, last = _Numbers(path, delimiter), max(columns.values())
+    for line, row in _without_totals(path, rows):
+        if not numbers.values and _units(row, columns.values()):
+            units |= dict.fromkeys((name, row[index]) for name, index in columns.items())
+            continue
+        if len(row) <= last or "".join(row[len(names) :]).strip():
+            message = f"{path}: line {line}: has {len(row)} values for {len(names)} columns"
+            if delimiter == "," and len(row) > len(names):
+                message += "; with decimal commas, separate by semicolons"
+            raise InputError(message)
+        for name, index in columns.items():
+            numbers.add(line, name, row[index].strip())
+    points = numbers.checked().reshape(-1, len(columns))
     if points[:, dimension:].any():
         raise InputError(f"{path}: column z is not zero, but the result is 2D")
-    return points[:, :dimension] * _sizes(path, units, system)[:dimension]
+    points = points[:, :dimension]
+    points *= _sizes(path, units, system)[:dimension]
+    return points
 
 
-def _sizes(path: Path, units: list[tuple[str, str]], system: System | None) -> list[float]:
+def _rows(path: Path, lines: Iterable[str], above: int, delimiter: str) -> Iterator[Row]:
+    """Yield those that are neither empty nor comments. So many lines lie `above` these."""
+    ended = (f"{line}\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if "".join(row).strip() and not _is_comment(row):
+                yield above + reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path}: line {above + reader.line_num}: {error}") from None
+
+
+class _Numbers:
+    """The cells' values. What a comma means is known only once all of them have been seen."""
+
+    def __init__(self, path: Path, delimiter: str) -> None:
+        self.values, self._path = array("d"), path
+        self._first_comma: str | None = None  # a complaint, should it prove ambiguous
+        self._first_fault: str | None = None
+        self._has_point, self._may_group = False, delimiter != ";"
+
+    def add(self, line: int, name: str, cell: str) -> None:
+        """Read one more cell."""
+        self._has_point = self._has_point or "." in cell
+        if "," in cell:
+            self._may_group = self._may_group and bool(_GROUPED.fullmatch(cell))
+            self._first_comma = self._first_comma or (
+                f"line {line}, column {name}: the comma in '{cell:.40}' may be a decimal mark or "
+                "group thousands; use one decimal mark throughout, and no grouping"
+            )
+        try:
+            value = float(cell.replace(",", ".").replace("−", "-"))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) and self._first_fault is None:
+            cause = f"'{cell:.40}' is not a finite number" if cell else "is empty"
+            self._first_fault = f"line {line}, column {name}: {cause}"
+        self.values.append(value)
+
+    def checked(self) -> Array:
+        """Return all. A comma is a decimal mark unless it, or a point, might group thousands."""
+        if self._first_comma is not None and (self._has_point or self._may_group):
+            raise InputError(f"{self._path}: {self._first_comma}")
+        if self._first_fault is not None:
+            raise InputError(f"{self._path}: {self._first_fault}")
+        return np.frombuffer(self.values)
+
+
+def _sizes(path: Path, units: Iterable[tuple[str, str]], system: System | None) -> list[float]:
     """Each axis's unit, in that of the system. `units` has the axes' names and what they state.
 
     An axis that states none has the unit that the others agree on.
@@ -87,7 +143,7 @@ def _sizes(path: Path, units: list[tuple[str, str]], system: System | None) -> l
         metres = dict.fromkeys(AXES, *{*metres.values()})
         if system is None:
             message = f"{path}: the result has no `units`, so the points are not converted"
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(printable(message), stacklevel=3)
             return [1.0] * len(AXES)
     if system is None:
         raise InputError(f"{path}: its columns differ in unit, and the result has no `units`")
@@ -103,14 +159,19 @@ def _in_metres(unit: str) -> float:
     raise InputError(f"'{unit:.40}' is no unit of length; write one such as mm, or none")
 
 
-def _without_totals(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Less the rows at the foot that a spreadsheet's user has labelled as sums or means."""
+def _without_totals(path: Path, all_rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield all but those at the foot that a spreadsheet's user has labelled as sums or means."""
+    rows: deque[Row] = deque()
+    for row in all_rows:
+        rows.append(row)
+        if len(rows) > _TOTALS_WITHIN:
+            yield rows.popleft()
     while len(rows) > 1 and (
         label := next(filter(_TOTAL.fullmatch, map(str.strip, rows[-1][1])), None)
     ):
         message = f"{path}: line {rows.pop()[0]}: skipped the row of totals, '{label:.40}'"
-        warnings.warn(message, stacklevel=3)
-    return rows
+        warnings.warn(printable(message), stacklevel=3)
+    yield from rows
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -125,9 +186,9 @@ def _units(row: list[str], columns: Iterable[int]) -> bool:
 
 def _find_header(
     path: Path, lines: list[str], dimension: int
-) -> tuple[int, str, list[str], list[tuple[str, str]]]:
+) -> tuple[int, str, list[str], dict[tuple[str, str], None]]:
     """Its line, its delimiter, each column's axis or "", and the axes that state a unit."""
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+    for number, line in enumerate(lines):
         for delimiter in ",;\t| ":
             row = next(
                 csv.reader(
@@ -149,30 +210,5 @@ def _find_header(
                     f"{path}: line {number + 1}: has no column z, but the result is 3D"
                 )
             units = [(match[1].lower(), match[2]) for match in matches if match and match[2]]
-            return number, delimiter, names, units
+            return number, delimiter, names, dict.fromkeys(units)
     raise InputError(f"{path}: has no header line with the columns {','.join(AXES[:dimension])}")
-
-
-def _refuse_ambiguous_marks(path: Path, cells: list[tuple[int, str, str]], delimiter: str) -> None:
-    """A comma is a decimal mark unless it, or a point beside it, might group thousands."""
-    commas = [cell for cell in cells if "," in cell[2]]
-    mixed = commas and any("." in cell[2] for cell in cells)
-    if mixed or (
-        commas and delimiter != ";" and all(_GROUPED.fullmatch(cell[2]) for cell in commas)
-    ):
-        line, name, value = commas[0]
-        raise InputError(
-            f"{path}: line {line}, column {name}: the comma in '{value:.40}' may be a decimal "
-            "mark or group thousands; use one decimal mark throughout, and no grouping"
-        )
-
-
-def _number(path: Path, line: int, name: str, cell: str) -> float:
-    try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        cause = f"'{cell:.40}' is not a finite number" if cell else "is empty"
-        raise InputError(f"{path}: line {line}, column {name}: {cause}")
-    return value

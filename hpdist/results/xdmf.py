@@ -9,13 +9,14 @@ from xml.etree.ElementTree import SubElement
 
 import numpy as np
 
+from hpdist.printable import printable
 from hpdist.results.layout import leading_field
 
 _KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
 # The readers take a colon for the end of the file's name, and some stumble over a first letter
 # that is not ASCII, which "./" hides.
 _PLAIN_START = re.compile(r"[A-Za-z0-9_]")
-_UNREADABLE = re.compile("[:|\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_UNREADABLE = re.compile("[:|]")
 # Under such a name the numbers go into the XML itself, for up to so many points.
 _MOST_INLINE = 500_000
 
@@ -60,12 +61,13 @@ def describe_file(
 
 
 def _plain(name: str) -> str:
-    return re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", name) or "hpdist"
+    return printable(name) or "hpdist"
 
 
 def _describe_grid(grid: ElementTree.Element, result: Path, group: Any, most_inline: int) -> None:
     count = group["points"].shape[0]
-    inline = bool(_UNREADABLE.search(result.name)) and count <= most_inline
+    readable = printable(result.name) == result.name and not _UNREADABLE.search(result.name)
+    inline = not readable and count <= most_inline
     source = result.name if _PLAIN_START.match(result.name) else f"./{result.name}"
 
     def add_data(parent: ElementTree.Element, dataset: Any) -> None:
@@ -80,7 +82,7 @@ def _describe_grid(grid: ElementTree.Element, result: Path, group: Any, most_inl
         if inline:
             item.text = " ".join(map(repr, dataset[()].ravel().tolist()))
         else:
-            item.text = f"{source}:{dataset.name}"
+            item.text = printable(f"{source}:{dataset.name}")
 
     geometry = SubElement(grid, "Geometry", GeometryType="XYZ"[: group["points"].shape[1]])
     add_data(geometry, group["points"])
@@ -96,7 +98,11 @@ def _describe_grid(grid: ElementTree.Element, result: Path, group: Any, most_inl
     first = leading_field(list(datasets))
     for field, dataset in {first: datasets[first], **datasets}.items():
         attribute = SubElement(
-            grid, "Attribute", Name=field, AttributeType=_KINDS[dataset.shape[1:]], Center="Node"
+            grid,
+            "Attribute",
+            Name=_plain(field),
+            AttributeType=_KINDS[dataset.shape[1:]],
+            Center="Node",
         )
         if field == first:
             attribute.set("Active", "1")

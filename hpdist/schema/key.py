@@ -16,6 +16,7 @@ from pydantic_core import CoreSchema, core_schema
 from hpdist.errors import InputError, prefixed
 from hpdist.expressions.program import Expression, constant
 from hpdist.expressions.scope import Scope
+from hpdist.schema.limits import refuse_long_list
 from hpdist.units import SYSTEMS, Kind
 
 # Numbers lie within this size and its reciprocal, so that their squares and products are finite.
@@ -142,6 +143,7 @@ class Numbers(Key):
         return {name: self.read(f"{key}.{name}", value, scope) for name, value in items}
 
     def _read(self, key: str, value: Any, scope: Scope) -> Any:
+        refuse_long_list(key, value)
         if isinstance(value, np.ndarray):
             value = value.tolist()
         if isinstance(value, Iterable) and not isinstance(value, str | Mapping):

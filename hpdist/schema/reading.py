@@ -15,6 +15,7 @@ from hpdist.expressions.scope import Scope
 from hpdist.geometry.shape import Shape
 from hpdist.schema.declared import Declared, keys_of, words_of
 from hpdist.schema.key import Inner, Names, Numbers, Word, as_table, is_unset
+from hpdist.schema.limits import refuse_long_list
 
 Entry = TypeVar("Entry")
 
@@ -55,12 +56,13 @@ class Reader:
     def value(self, key: str, value: Any, declared: Declared) -> Any:
         """That of one key."""
         form = declared.key
+        refuse_long_list(key, value)
         if isinstance(form, Inner) or (form.table and isinstance(value, Mapping)):
             return self.table(key, value, form.table)
         if isinstance(form, Numbers):
             return form.read(key, value, self.scope)
         if isinstance(form, Names):
-            return self._with_shapes(value)
+            return self._with_shapes(key, value)
         if isinstance(form, Word):
             return choice(key, value, words_of(declared.type))
         if isinstance(value, os.PathLike):
@@ -73,9 +75,10 @@ class Reader:
             raise InputError(explain(key, error)) from None
         return beside(self.folder, str(value)) if isinstance(value, Path) else value
 
-    def _with_shapes(self, names: Any) -> Any:
+    def _with_shapes(self, key: str, names: Any) -> Any:
+        refuse_long_list(key, names)
         if isinstance(names, list):
-            return [self._with_shapes(name) for name in names]
+            return [self._with_shapes(key, name) for name in names]
         return self.shapes.get(names, names) if isinstance(names, str) else names
 
 

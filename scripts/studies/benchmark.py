@@ -17,6 +17,7 @@ BENCHMARKS = {
     "large": ("tight", "large"),
     "speedup": ("speedup", "main"),
     "network": ("network", "main"),
+    "sizes": ("sizes", "main"),
     "cell-ranks": ("cells", "ranks"),
     "cells": ("cells", "unknowns"),
     "triangles": ("cells", "triangles"),
