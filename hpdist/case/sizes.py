@@ -1,6 +1,6 @@
 """Whether a case keeps to the limits on its size, before any work is done on it."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -60,14 +60,13 @@ def refuse_large_entries(given: Entries) -> None:
         refuse_long_name(f"boundary[{index}].name", boundary.name)
         for name in _listed(boundary.case):
             refuse_long_name(f"boundary[{index}].case", name)
-        near: Any = boundary.near
-        if is_list(near) and np.iterable(near) and len(near):
-            points += len(near) if is_list(near[0]) else 1
+        if near := _listed(boundary.near):
+            points += len(near) if is_list(near[0]) else int(boundary.near is not None)
     refuse_over("boundary", points, MAX_ITEMS, "`near` points in all")
 
 
-def _listed(value: Any) -> Iterable[Any]:
-    return value if is_list(value) else [value]
+def _listed(value: Any) -> list[Any]:
+    return list(value) if is_list(value) and np.iterable(value) else [value]
 
 
 def _primitives(key: str, named: Any) -> set[Primitive]:

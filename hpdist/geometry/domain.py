@@ -152,6 +152,12 @@ class Domain:
             points[rows], normals[rows] = true.points, np.where(flipped, -1, 1) * true.normals
         return Foot(points, normals, foot.parts)
 
+    def possible_parts(self, foot: Foot) -> Array:
+        """Return whether each part is that of some boundary points, or may coincide with it."""
+        near = np.zeros(len(self.primitives), bool)
+        near[self.crowd.near(foot.points, self.tolerance) + self.shapes_with(foot.parts)] = True
+        return np.repeat(near, np.diff(self.first_parts))
+
     def lies_on(self, wanted: Array, foot: Foot) -> Array:
         """Whether boundary points belong to any `wanted` part, also through a coincident face.
 

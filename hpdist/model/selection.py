@@ -75,16 +75,19 @@ class Selection:
         self.surfaces += sorted(met - set(self.surfaces), key=repr)
         self.of_facets = self._numbered(conditions, labels, groups)
 
-    def classify(self, conditions: Sequence[Condition], foot: Foot) -> Array:
-        """Return the surface of each boundary point."""
-        return self._numbered(conditions, *self._matching(conditions, foot))
+    def classify(self, conditions: Sequence[Condition], foot: Foot, possible: Array) -> Array:
+        """Return the surface of each boundary point. Only the `possible` parts can have any."""
+        return self._numbered(conditions, *self._matching(conditions, foot, possible))
 
     def _matching(
-        self, conditions: Sequence[Condition], foot: Foot
+        self, conditions: Sequence[Condition], foot: Foot, possible: Array | None = None
     ) -> tuple[Array, list[tuple[int, ...]]]:
         """Return each point's group, and the entries that select the points of each group."""
         labels, groups = np.zeros(len(foot.points), np.int64), list[tuple[int, ...]]([()])
         for entry, condition in enumerate(conditions):
+            parts = condition.parts
+            if possible is not None and parts is not None and not possible[parts].any():
+                continue
             if condition.selective:
                 rows = condition.matches(foot)
                 if entry in self._strips:

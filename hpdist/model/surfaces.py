@@ -139,7 +139,7 @@ class Surfaces(Sequence[Surface]):
         self, problem: Problem, selection: Selection, area_of: Callable[[Action], Area]
     ) -> None:
         self._conditions: Sequence[Condition] = problem.conditions
-        self._selection, self._area_of = selection, area_of
+        self._domain, self._selection, self._area_of = problem.domain, selection, area_of
         self._spread: dict[Action, list[BoundaryTerm]] = {}
         self._list = [Surface(problem, actions, self.spread) for actions in selection.surfaces]
         self._numbers_with: dict[int, list[int]] = {}  # by entry, the surfaces that it acts on
@@ -167,7 +167,7 @@ class Surfaces(Sequence[Surface]):
 
     def classify(self, foot: Foot) -> Array:
         """Return the surface of each boundary point."""
-        return self._selection.classify(self._conditions, foot)
+        return self._selection.classify(self._conditions, foot, self._domain.possible_parts(foot))
 
     def having(self, entry: int) -> Array:
         """Return whether an entry acts on each surface."""

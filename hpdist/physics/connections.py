@@ -2,6 +2,7 @@
 
 import contextlib
 import graphlib
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -76,8 +77,13 @@ class Assembly:
                 self._group([solid])
         self.groups = self._in_order()
         self._groups_of: dict[str, frozenset[str]] = {}  # by a member's name, those that it is in
+        # By a group's name, the joints that name it first. None has those for every pair.
+        self._joints_from: dict[str | None, list[int]] = {}
+        for index, joint in enumerate(self.joints):
+            self._joints_from.setdefault(joint.members and joint.members[0], []).append(index)
         self.members = self._members()
         if self.joints or self.bolts:
+            self._joints_from.setdefault(None, []).append(len(self.joints))
             self.joints.append(TOUCHING)
 
     def _group(self, named: Any) -> Group:
@@ -188,7 +194,9 @@ class Assembly:
         """
         here, there = (self._groups_of.get(name, frozenset()) for name in (first, second))
         one_bolt = first != second and not (here & there).isdisjoint(self.bolts)
-        for index, joint in enumerate(self.joints):
+        listed = (self._joints_from.get(name, []) for name in (None, *(here | there)))
+        for index in sorted(itertools.chain.from_iterable(listed)):
+            joint = self.joints[index]
             if joint.members is None:
                 if _is_bond(joint) or not one_bolt:
                     yield index, False

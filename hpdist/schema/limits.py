@@ -34,7 +34,7 @@ def refuse_over(key: str, count: int, limit: int, things: str) -> None:
 
 def refuse_long_list(key: str, value: object) -> None:
     """Raise `InputError` if it is a list of more than `MAX_ITEMS`."""
-    if isinstance(value, Sized) and not isinstance(value, str) and np.iterable(value):
+    if np.iterable(value) and isinstance(value, Sized) and not isinstance(value, str):
         refuse_over(key, len(value), MAX_ITEMS, "items")
 
 
