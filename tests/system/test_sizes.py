@@ -14,6 +14,8 @@ from support import script, write_case
 import hpdist
 from hpdist.case.load import tables_of
 from hpdist.cli.check import check
+from hpdist.collocation.nodes.coarse import _open_small_holes
+from hpdist.collocation.nodes.records import new_nodes
 from hpdist.geometry import carving
 from hpdist.model.boundary import faceted
 from hpdist.results import sampling
@@ -187,6 +189,18 @@ def test_the_work_on_holes_grows_in_proportion(monkeypatch):
         points_asked.append(0)
         check(write_case(inputs.holes(count)), ["discretization.method=collocation"])
     assert points_asked[1] < 7 * points_asked[0]
+
+
+def test_coarse_nodes_see_past_a_small_hole_but_not_across_a_slit():
+    angles = np.arange(24) * np.pi / 12
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    slit = np.array([[10 + step / 4, side] for side in (0, 0.1) for step in range(40)])
+    walls = new_nodes(np.vstack([ring, slit]), np.full(104, 0.25))
+    walls["normal"], walls["gap"] = np.vstack([-ring, [[0, 1]] * 40, [[0, -1]] * 40]), 1
+    coarse = walls[::4].copy()
+    coarse["spacing"] = 1
+    _open_small_holes(coarse, walls)
+    assert coarse["gap"].tolist() == [0] * 6 + [1] * 20
 
 
 def test_materials_that_lie_apart_are_cut_as_they_are_in_turn(monkeypatch):

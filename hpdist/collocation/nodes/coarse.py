@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hpdist.arrays import Array, chunks, in_space
+from hpdist.arrays import Array, chunks, dot, in_space, length
 from hpdist.collocation.nodes.cloud import Cloud, distribute, ranks_for
 from hpdist.jit import kernel, step
 from hpdist.spatial.kdtree import KDTree, build_tree, collect
+from hpdist.spatial.neighbors import nearest
 
 # A cloud of at most this many nodes is the coarsest, and lies on one rank.
 LAST_NODES = 300
@@ -14,6 +15,12 @@ _OPPOSITE = -0.5
 # Keeps the weights bounded where the sources nearly lie in a plane.
 _RIDGE = 1e-6
 _CHUNK = 2**14
+# A wall's shape around a coarse node is read from so many of the finer nodes on walls.
+_WALL_NODES = {2: 16, 3: 48}
+# Those count that lie within so many coarse spacings, about as far as the node's disc reaches.
+_WALL_REACH = 2.5
+# Their normals' mean cosine with its own, in size, is 1 in a slit and 0.64 around a hole.
+_LEAST_FLATNESS = 0.75
 
 
 @kernel
@@ -43,12 +50,30 @@ def coarsen(cloud: Cloud, ratio: float) -> Cloud:
     turns = np.argsort(~normals.any(axis=1), kind="stable")
     nodes = nodes[_thin(build_tree(points), points, normals, ratio * nodes["spacing"], turns)]
     nodes["spacing"] *= ratio
+    _open_small_holes(nodes, cloud.nodes[cloud.nodes["gap"] > 0])
     nodes["hub"], nodes["order"], nodes["offset"] = nodes["point"], 0, 0
     count = team.sum(len(nodes))
     ranks = 1 if count <= LAST_NODES else ranks_for(team, count)
     if ranks < len(partition.cuts):
         partition, (nodes,) = distribute(team, nodes, ranks=ranks)
     return Cloud(team, partition, nodes, fictitious=False)
+
+
+def _open_small_holes(nodes: Array, walls: Array) -> None:
+    """Let coarse nodes see past holes that are smaller than their discs, given the finer `walls`.
+
+    Among many such holes nothing would be in sight, and each search would try every node.
+    """
+    rows, d = np.flatnonzero(nodes["gap"] > 0), nodes["point"].shape[1]
+    if not len(rows):
+        return
+    points, count = nodes["point"][rows], min(_WALL_NODES[d], len(walls))
+    around = nearest(build_tree(walls["point"].copy()), points, count)[0]
+    reach = _WALL_REACH * nodes["spacing"][rows, None]
+    within = length(walls["point"][around] - points[:, None]) <= reach
+    cosines = np.abs(dot(walls["normal"][around], nodes["normal"][rows, None]))
+    curved = (cosines * within).sum(axis=1) < _LEAST_FLATNESS * within.sum(axis=1)
+    nodes["gap"][rows[curved]] = 0.0
 
 
 @step
