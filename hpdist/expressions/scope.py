@@ -20,6 +20,9 @@ from hpdist.expressions.program import Expression, constant, variable
 from hpdist.expressions.quantities import Quantity, readings, split_quantity
 from hpdist.units import FORCE, FREQUENCY, MASS, SPIN, TEMPERATURE, TIME, Kind, System, in_words
 
+# The operations of all of a case's expressions. Each has a copy of the parameters that it uses.
+MAX_STEPS_IN_ALL = 500_000
+
 
 @dataclass(frozen=True)
 class Stated(Expression):
@@ -50,6 +53,7 @@ class Scope:
         self._numeric: dict[str, Expression] = {}
         self._symbolic = {"pi": variable("pi")}
         self._symbols: dict[str, _Symbol] = {}
+        self._steps = 0
 
     def define(self, name: str, source: str | float) -> None:
         """Add a parameter, which may use the earlier ones."""
@@ -61,7 +65,7 @@ class Scope:
         if meanings := self._readings(text):
             symbol = self._symbol(meanings[0])._replace(doubt=self._doubt(name, text, meanings))
         else:
-            symbol = _Symbol(parse(text, self._numeric))
+            symbol = _Symbol(self._parse(text))
             if (symbolic := self._with_units(text)) is not None:
                 length, *others = self._dimension(symbolic, self._symbols_in(symbolic)).powers
                 if length >= 2 and not any(others):  # the π of an area or a volume converts nothing
@@ -79,10 +83,21 @@ class Scope:
             if not suited and (product := self._as_product(text)):
                 raise InputError(f"'{text.strip()}' lacks its *; write {product}")
             return self._for_key(text, symbol.expression, variable("$"), {"$": symbol}, kind)
-        numeric = parse(text, self._numeric)
+        numeric = self._parse(text)
         if (symbolic := self._with_units(text)) is None:
             return numeric
         return self._for_key(text, numeric, symbolic, self._symbols_in(symbolic), kind)
+
+    def _parse(self, text: str) -> Expression:
+        """Return it with the parameters as numbers, and count its operations."""
+        expression = parse(text, self._numeric)
+        self._steps += len(expression.steps) - 1
+        if self._steps > MAX_STEPS_IN_ALL:
+            raise InputError(
+                f"the case's expressions take over {MAX_STEPS_IN_ALL:,} operations in all, "
+                "parameters included"
+            )
+        return expression
 
     def _readings(self, text: str) -> list[Quantity]:
         """Those of a number with its unit; none for an expression."""

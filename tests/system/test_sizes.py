@@ -66,6 +66,7 @@ def files_past_the_limits():
     """Return the text of each case, and words of its refusal."""
     transient = '[analysis]\ntype = "transient"\nend = 2000\ninitial = 0\ntimes = '
     steps = "".join(f'b{i} = "b{i - 1}{"+x" * 2500}"\n' for i in (1, 2))
+    copies = "".join(f'b{i} = "b0"\n' for i in range(1, 126))
     return {
         "bytes": ("#" * (2**20 + 1), "larger than the limit of 1 MiB"),
         "key": (f"{LONG_KEY} = 1", "line 1: a dotted key has too many parts; the limit is 16"),
@@ -83,6 +84,7 @@ def files_past_the_limits():
         "characters": (loaded(f'"{"x+" * 5000}x"'), "the limit is 10,000"),
         "nesting": (loaded(f'"{"(" * 100}x{")" * 100}"'), "the limit of 100 levels"),
         "operations": (f'[parameters]\nb0 = "x"\n{steps}{PLATE}', "over 5,000 operations"),
+        "in all": (f'[parameters]\nb0 = "x{"+x" * 4000}"\n{copies}{PLATE}', "b125: the case's"),
         "parameters": (inputs.parameters(1001), "has 1,001 names; the limit is 1,000"),
         "shapes": (inputs.holes(200), "has 201 shapes; the limit is 200"),
         "formula": (f'{PLATE}[domain]\nshape = "{"plate+" * 400}plate"', "is too long"),
