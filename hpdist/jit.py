@@ -1,47 +1,56 @@
-"""How kernels are compiled and where the machine code is kept.
+"""How kernels are compiled, and how their machine code is kept.
 
-Numba notices a change only in a kernel's own file. Here the cache folder is named after the
-text of that file and of every file whose compiled functions it imports.
+Numba's own cache notices a change only in a kernel's own file, and fails on a damaged entry or a
+full disk. So a kernel's code goes to `hpdist.cache`, in a folder named after the text of that file
+and of every file whose compiled functions it imports.
+
+Numba has no public way to store compiled code. All use of its private parts is in `_MachineCode`,
+where any failure only means that the kernel is compiled again.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
+import platform
 import sys
-import tempfile
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
-import numba
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+from hpdist import cache
+from hpdist.working_folder import hide_settings_from
+
+hide_settings_from("numba")
+
+import llvmlite.binding  # noqa: E402
+import numba  # noqa: E402
+from numba.extending import register_jitable  # noqa: E402
+
+# Numba would look for that file again whenever it compiles.
+numba.config._config_fname = ""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Changes with what is kept of a kernel.
-_FORMAT = b"3"
+_FORMAT = b"4"
+# The last release of numba on which the short cuts in loading a kernel have been tried.
+_LAST_TRIED_NUMBA = (0, 68)
+TAKES_SHORT_CUTS = tuple(map(int, numba.__version__.split(".")[:2])) <= _LAST_TRIED_NUMBA
+# The variables by which a user changes the code that numba makes.
+_CODE_VARIABLES = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 KERNELS: list[Any] = []
 _digests: dict[str, str] = {}
 
 
-@functools.cache
-def cache_root() -> Path:
-    """The first writable folder among the user's choice, their cache and the temporary one."""
-    chosen = os.environ.get("HPDIST_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "hpdist"
-    scratch = Path(tempfile.gettempdir()) / f"hpdist-{os.getuid()}"
-    for folder in [*([Path(chosen)] if chosen else []), home, scratch]:
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code: in a world-writable place it must be the user's own.
-            if folder != scratch or folder.stat().st_uid == os.getuid():
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-        except OSError:
-            continue
-    return Path(tempfile.mkdtemp(prefix="hpdist-"))
+def host_features() -> dict[str, bool]:
+    """Return what the processor can do; nothing where LLVM cannot tell, as on Apple's or POWER."""
+    try:
+        return dict(llvmlite.binding.get_host_cpu_features())
+    except RuntimeError:
+        return {}
 
 
 def module_digest(name: str) -> str:
@@ -56,30 +65,37 @@ def module_digest(name: str) -> str:
     return _digests[name]
 
 
+def short_hash(facts: Any) -> str:
+    """Return a name for plain values, which is the same in every process."""
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def cache_root() -> Path:
+    """Return the cache's folder; the null device if there is none."""
+    return next(iter(cache.folders().usable), Path(os.devnull))
+
+
 @functools.cache
 def machine_folder() -> Path:
-    """Where the code for this kind of processor is kept.
+    """Where the code for this kind of processor and this compiler is kept."""
+    processor = platform.machine(), llvmlite.binding.get_host_cpu_name(), host_features()
+    compiler = sys.version, numba.__version__, llvmlite.__version__
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _CODE_VARIABLES]
+    return cache_root() / f"cpu-{short_hash((processor, compiler, settings))}"
 
-    Numba numbers the entries of its index as they come, so two hosts that compile at once into one
-    folder can end up with each other's code.
-    """
-    processor = (
-        os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name(),
-        llvmlite.binding.get_host_cpu_features().flatten(),
-    )
-    return cache_root() / f"cpu-{hashlib.sha256(repr(processor).encode()).hexdigest()[:12]}"
+
+def cached_name(function: Any, signature: Any) -> Path:
+    """Return the name, within the cache, of a function's code for the types of its arguments."""
+    version = short_hash((function.__code__.co_filename, [str(kind) for kind in signature]))
+    file = f"{function.__name__}-{version}.nbc"
+    return Path(machine_folder().name, module_digest(function.__module__), file)
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that only Python calls, and keep its machine code between runs."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(machine_folder() / module_digest(function.__module__))
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-    _load_without_compiler(compiled)
-    _keep_machine_code_alone(compiled)
+    module_digest(function.__module__)
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    _MachineCode(function).serve(compiled)
     KERNELS.append(compiled)
     return cast(Function, compiled)
 
@@ -89,48 +105,59 @@ def summing_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"reassoc", "contract"})
 
 
-def _load_without_compiler(compiled: Any) -> None:
-    """Numba readies its whole compiler, SciPy included, before it even looks in the cache.
-
-    Machine code needs the runtime alone, and on a miss the compiler readies itself. A numba that
-    is built differently is left as it is.
-    """
-    cache = getattr(compiled, "_cache", None)
-    if cache is None or not hasattr(cache, "_load_overload"):
-        return
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return cache._load_overload(signature, context)
-
-    cache.load_overload = load
-
-
-def _keep_machine_code_alone(compiled: Any) -> None:
-    """Numba also keeps what compiled callers would need, and reading that is most of a load.
-
-    A kernel has no such callers. A numba that is built differently is left as it is.
-    """
-    keeper = getattr(getattr(compiled, "_cache", None), "_impl", None)
-    if keeper is None or not hasattr(keeper, "reduce"):
-        return
-    whole = keeper.reduce
-
-    def reduce(result: Any) -> Any:
-        match payload := whole(result):
-            case ((name, "object", (code, bytes())), *middle, tuple(environments)):
-                # It still reads from that part which names the machine code defines.
-                entries = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
-                names = "".join(f'define void @"{own}"() {{ ret void }}\n' for own in entries)
-                source = llvmlite.binding.parse_assembly(names).as_bitcode()
-                used = tuple(own for own in environments if getattr(own, "consts", True))
-                return (name, "object", (code, source)), *middle, used
-        return payload
-
-    keeper.reduce = reduce
-
-
 def step(function: Function) -> Function:
     """Compile a function that only kernels call."""
     module_digest(function.__module__)
     return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+class _MachineCode:
+    """Loads and saves one kernel for numba."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def serve(self, compiled: Any) -> None:
+        """Answer the two calls that numba makes to a function's cache."""
+        with contextlib.suppress(AttributeError):
+            compiled._cache.load_overload = _or_nothing(self._load)
+            compiled._cache.save_overload = _or_nothing(self._save)
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        content = cache.read(cached_name(self._function, signature))
+        if content is None:
+            return None
+        if TAKES_SHORT_CUTS:  # machine code needs the runtime alone
+            import_module("numba.core.runtime").rtsys.initialize(context)
+        else:  # this readies the whole compiler, SciPy included
+            context.refresh()
+        compiler = import_module("numba.core.compiler")
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+
+    def _save(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # it holds addresses within this process
+            return
+        parts = _machine_code_alone(result) if TAKES_SHORT_CUTS else result._reduce()
+        content = import_module("numba.core.serialize").dumps(parts)
+        cache.write(cached_name(self._function, signature), content)
+
+
+def _or_nothing(action: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the action, but giving None if it fails, as it may on a numba built otherwise."""
+
+    def attempt(*arguments: Any, **keywords: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return action(*arguments, **keywords)
+
+    return attempt
+
+
+def _machine_code_alone(result: Any) -> tuple[Any, ...]:
+    """Leave out what compiled callers would need, since reading that is most of a load."""
+    (name, kind, (code, _)), *middle, environments = result._reduce()
+    # Numba still reads from that part which names the machine code defines.
+    entries = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
+    stubs = "".join(f'define void @"{entry}"() {{ ret void }}\n' for entry in entries)
+    bitcode = llvmlite.binding.parse_assembly(stubs).as_bitcode()
+    used = tuple(environment for environment in environments if environment.consts)
+    return (name, kind, (code, bitcode)), *middle, used

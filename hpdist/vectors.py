@@ -10,19 +10,21 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
 import numpy as np
+
+from hpdist.arrays import Array
+from hpdist.jit import host_features, module_digest
+
+# isort: split
+# These come after `jit`, which keeps numba from reading the working folder.
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from hpdist.arrays import Array
-from hpdist.jit import module_digest
-
 Vector = Any
 # The processor's own width, and the most that a block of products can keep in its registers.
-NATIVE = 8 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 4
+NATIVE = 8 if host_features().get("avx512f") else 4
 
 _SLOT, _DOUBLE, _INDEX = types.int64, types.float64, ir.IntType(32)
 module_digest(__name__)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hpdist import cache
 from hpdist.errors import HpdistError
 from hpdist.parallel.launcher import launched
 
@@ -96,9 +97,29 @@ def _blas() -> str:
     return found
 
 
+def _numba() -> str:
+    jit = import_module("hpdist.jit")
+    if not jit.TAKES_SHORT_CUTS:
+        return f"{jit.numba.__version__}; it is newer than this hpdist, so runs start more slowly"
+    return str(jit.numba.__version__)
+
+
 def _kernels() -> str:
-    folder = import_module("hpdist.jit").cache_root()
-    return f"numba {import_module('numba').__version__}, cached in {folder}"
+    name = import_module("hpdist.jit").machine_folder().name
+    usable, passed_over = cache.folders()
+    troubles = list(passed_over)
+    if faults := [fault for root in usable for fault in cache.faults(root / name)]:
+        troubles.append(f"{len(faults)} file(s) will be compiled again, since {faults[0]}")
+    for root in usable:
+        try:
+            cache.try_writing(root / name)
+        except OSError as error:
+            troubles.append(f"{root} takes no new kernels: {cache.cause_of(error)}")
+            continue
+        if troubles:
+            raise _Caution("; ".join([*troubles, f"new ones are cached in {root}"]))
+        return f"cached in {root}"
+    raise _Caution("; ".join([*troubles, "every run compiles those that are missing"]))
 
 
 def _team() -> Any:
@@ -121,7 +142,11 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
         _blas,
         "install OpenBLAS (apt install libopenblas0-pthread) and unset OMP_NUM_THREADS",
     ),
-    "kernels": (_kernels, "pip install numba; HPDIST_CACHE_DIR names a writable cache folder"),
+    "numba": (_numba, "pip install numba"),
+    "kernels": (
+        _kernels,
+        "remove the cache, or set HPDIST_CACHE_DIR to a folder with room that only you can change",
+    ),
 }
 
 

@@ -19,6 +19,7 @@ from hpdist.geometry.cad import process
 from hpdist.parallel.launcher import THREAD_VARIABLES, launched, threads_chosen
 from hpdist.parallel.stopping import Stop
 from hpdist.printable import printable_lines
+from hpdist.working_folder import hide_settings_from
 
 _COLLECTIVE = ("run", "check", "doctor")
 _READING = ("run", "check", "open_page")
@@ -98,6 +99,7 @@ def _guarded(module: str, function: str, arguments: tuple[Any, ...], debug: bool
             rendezvous = load("hpdist.parallel.failure").Rendezvous()
         if function in ("run", "check"):
             load("hpdist.parallel.mpi").Attendance.note(None)
+        hide_settings_from("matplotlib")
         command = getattr(load(f"hpdist.cli.{module}"), function)
         status = command(*arguments) if rank == 0 or function in _COLLECTIVE else 0
         sys.stdout.flush()

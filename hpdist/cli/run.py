@@ -35,10 +35,7 @@ def run(
     with stop.abandonable():
         case = load_together(team, name, overrides)
     if petsc:
-        solver = case.solver.model_copy(
-            update={"petsc": f"{case.solver.petsc} {shlex.join(petsc)}"}
-        )
-        case = dataclasses.replace(case, solver=solver)
+        case = dataclasses.replace(case, solver=case.solver.with_command_line(shlex.join(petsc)))
     output = output or Path(team.on_first(lambda: find_case(name).stem) + ".h5")
     tolerance = case.adapt.tolerance if case.adapt.strategy == "auto" else None
     with Display(output, tolerance, progress) as display:

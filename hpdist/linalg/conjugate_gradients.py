@@ -7,7 +7,7 @@ import numpy as np
 
 from hpdist.arrays import Array, Map
 from hpdist.errors import Interrupted
-from hpdist.linalg.petsc import PETSc, set_up, using_options
+from hpdist.linalg.petsc import PETSc, postponed, set_up, using_options
 from hpdist.linalg.symmetric import (
     Action,
     Factor,
@@ -118,8 +118,8 @@ class ConjugateGradients:
             try:
                 if iteration % _POLL_ITERATIONS == _POLL_ITERATIONS - 1:
                     self._watch.check()
-            except Interrupted as error:  # an exception must not unwind through PETSc
-                ended.append(error)
+            except Interrupted as error:
+                ended.append(postponed(error))
             if ended or not np.isfinite(last):
                 return int(_Reason.DIVERGED_BREAKDOWN)
             return int(_Reason.CONVERGED_RTOL if last <= target else _Reason.ITERATING)

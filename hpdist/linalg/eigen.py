@@ -13,8 +13,10 @@ import numpy as np
 
 from hpdist.arrays import Array
 from hpdist.errors import HpdistError, InputError
+from hpdist.linalg.petsc import postponed
 from hpdist.linalg.symmetric import Action
 from hpdist.parallel.team import Team
+from hpdist.working_folder import hide_settings_from
 
 INSTALL = "apt install python3-slepc4py-real, or conda install -c conda-forge slepc4py"
 # The basis has twice as many vectors as there are values wanted, and this many more.
@@ -30,6 +32,7 @@ def slepc() -> Any:
         found = glob.glob("/usr/lib/slepcdir/slepc*/*-real/lib/python3/dist-packages")
         sys.path += sorted(found)[-1:]
     try:
+        hide_settings_from("slepc4py.SLEPc")
         return importlib.import_module("slepc4py.SLEPc")
     except ImportError as error:
         raise InputError(
@@ -55,7 +58,7 @@ def largest(
         try:
             return vector if failures else apply(vector)
         except HpdistError as error:
-            failures.append(error)
+            failures.append(postponed(error))
             return vector
 
     with contextlib.ExitStack() as stack:

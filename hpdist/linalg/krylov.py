@@ -10,7 +10,7 @@ from hpdist.linalg.compact import CompactMatrix
 from hpdist.linalg.incomplete import IncompleteLU
 from hpdist.linalg.matrix import Matrix
 from hpdist.linalg.multilevel import CoarseSpace, Multilevel
-from hpdist.linalg.petsc import PETSc, using_options
+from hpdist.linalg.petsc import PETSc, postponed, using_options
 from hpdist.progress import Stopwatch
 
 _Reason = PETSc.KSP.ConvergedReason
@@ -120,8 +120,8 @@ class Krylov:
             try:
                 if iteration % 4 == 3:
                     self._watch.check()
-            except Interrupted as error:  # an exception must not unwind through PETSc
-                interruption.append(error)
+            except Interrupted as error:
+                interruption.append(postponed(error))
             # BiCGSTAB often idles before it falls, so only the second half is held to a rate.
             due = reduction ** (2 * iteration / limit - 1)
             slow = hasty and 2 * iteration > limit and best > first * due

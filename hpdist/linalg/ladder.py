@@ -12,11 +12,12 @@ from hpdist.errors import HpdistError, InputError, SolverError
 from hpdist.linalg.compact import CompactMatrix
 from hpdist.linalg.krylov import Krylov
 from hpdist.linalg.matrix import Matrix
-from hpdist.linalg.petsc import PETSc, ambient_options, parse_options, start_logging
+from hpdist.linalg.petsc import PETSc, ambient_options, start_logging
 from hpdist.linalg.rungs import COMPACT, LOW_ORDER, Rung, Size, ladder
 from hpdist.parallel.memory import hand_back
 from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
+from hpdist.schema.petsc_options import parse_options
 
 _BLOCK_PRECONDITIONERS = ("asm", "bjacobi", "ilu", "lu", "jacobi", "pbjacobi", "sor", "none")
 _RIGHT_SIDED = ("bcgs", "bcgsl", "gmres", "fgmres", "lgmres", "dgmres", "tfqmr", "cgs", "gcr")

@@ -11,7 +11,8 @@ import numpy as np
 from hpdist.arrays import Array
 from hpdist.linalg.galerkin import Interpolation
 from hpdist.linalg.matrix import BlockMatrix
-from hpdist.linalg.petsc import PETSc, parse_options, using_options
+from hpdist.linalg.petsc import PETSc, using_options
+from hpdist.schema.petsc_options import parse_options
 
 _PREFIX = "hpdist_coarse_"
 _MIDDLE = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_shift_type nonzero -sub_pc_factor_in_place"

@@ -6,15 +6,27 @@ import glob
 import importlib
 import importlib.util
 import os
-import shlex
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from hpdist.errors import InputError
 from hpdist.parallel.mpi import MPI, Attendance
 
-_OWN_FLAG = "no_signal_handler"
+Error = TypeVar("Error", bound=Exception)
+
+# Signals are hpdist's to handle, and a `.petscrc` in the working folder may be anyone's.
+_OWN_FLAGS = ("no_signal_handler", "skip_petscrc")
+
+
+def _installed_build() -> str:
+    """Return the name of PETSc's build, as `PETSC_ARCH` or the installed `petsc.cfg` gives it.
+
+    petsc4py would prefer a `petsc.cfg` in the working folder, which can name any code to load.
+    """
+    builds = importlib.import_module("petsc4py.lib")
+    folder = builds.__path__[0]
+    return str(builds.getPathArch(folder, None, "PETSC_ARCH", os.path.join(folder, "petsc.cfg"))[1])
 
 
 def _start() -> Any:
@@ -30,7 +42,8 @@ def _start() -> Any:
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags & ~os.RTLD_NOW | os.RTLD_LAZY)  # few of its symbols are ever called
     try:
-        importlib.import_module("petsc4py").init(["hpdist", f"-{_OWN_FLAG}"], comm=world)
+        words = ["hpdist", *(f"-{flag}" for flag in _OWN_FLAGS)]
+        importlib.import_module("petsc4py").init(words, arch=_installed_build(), comm=world)
     finally:
         sys.setdlopenflags(flags)
     return importlib.import_module("petsc4py.PETSc")
@@ -52,6 +65,16 @@ def set_up(ksp: Any) -> None:
     ksp.setUp()  # where the library hides its functions
 
 
+def postponed(error: Error) -> Error:
+    """Return an error that a callback has caught, to be raised once PETSc has returned.
+
+    It must not unwind through PETSc. Its traceback goes, since those frames hold PETSc's objects,
+    which hold the callback: Python cannot see that cycle, and would never free the run's data.
+    """
+    error.__context__ = None
+    return error.with_traceback(None)
+
+
 def describe() -> dict[str, Any]:
     """The build's version, scalar type and packages."""
     return {
@@ -71,29 +94,10 @@ def refuse_unfit() -> None:
         )
 
 
-def parse_options(text: str) -> dict[str, str]:
-    """`-name value -flag` as {name: value, flag: ""}."""
-    try:
-        words = shlex.split(text)
-    except ValueError as error:
-        raise InputError(f"solver.petsc: {error}") from None
-    options: dict[str, str] = {}
-    name = None
-    for word in words:
-        if word.startswith("-") and word[1:2].isalpha():
-            name = word[1:].lower()
-            options[name] = ""
-        elif name is None:
-            raise InputError(f"solver.petsc: '{word}' follows no option; options begin with '-'")
-        else:
-            options[name], name = word, None
-    return options
-
-
 def ambient_options() -> dict[str, str]:
-    """What PETSC_OPTIONS, .petscrc or the calling program has set."""
+    """What PETSC_OPTIONS or the calling program has set."""
     given = PETSc.Options().getAll()
-    return {name: value or "" for name, value in given.items() if name != _OWN_FLAG}
+    return {name: value or "" for name, value in given.items() if name not in _OWN_FLAGS}
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from pydantic import (
     GetJsonSchemaHandler,
     StrictBool,
     ValidationError,
+    field_serializer,
     model_validator,
 )
 from pydantic_core import CoreSchema, core_schema
@@ -20,6 +21,7 @@ from hpdist.expressions.quantities import split_quantity
 from hpdist.expressions.scope import Scope
 from hpdist.schema.declared import keys_of, suits, words_of
 from hpdist.schema.key import LIST, Key, Numbers, Varying, Word
+from hpdist.schema.petsc_options import only_listed, parse_options, refuse_unlisted
 from hpdist.schema.reading import choice, expect, explain
 from hpdist.schema.values import Text
 from hpdist.units import LENGTH, NUMBER, SYSTEMS, TEMPERATURE, TIME
@@ -274,5 +276,19 @@ class Solver(_Table):
     max_iterations: Annotated[
         int, Field(gt=0, lt=2**31), _NO_BOOL, Key("The most iterations for each solve and rung.")
     ] = 5000
-    petsc: Annotated[str, Key("Options for PETSc.")] = ""
+    petsc: Annotated[str, Key("Options for PETSc that tune a solver.")] = ""
     preset: Annotated[Preset | None, Word("The rung of the ladder of solvers to start on.")] = None
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        refuse_unlisted(self.petsc)
+
+    def with_command_line(self, options: str) -> Self:
+        """Add the options for PETSc that the user has typed, which may be any."""
+        parse_options(options)
+        return self.model_copy(update={"petsc": f"{self.petsc} {options}".strip()})
+
+    @field_serializer("petsc")
+    def _as_stored(self, options: str) -> str:
+        """A result's case can be solved again, so it keeps only what a case may give."""
+        return only_listed(options)

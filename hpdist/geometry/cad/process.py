@@ -15,12 +15,15 @@ from typing import Any
 from hpdist.errors import InputError
 from hpdist.geometry.cad import MISSING
 from hpdist.threads import THREAD_VARIABLES
+from hpdist.working_folder import without_working_folder
 
 # A batch system signals every process of a job, and it is for the run to decide when to stop.
+# The search path comes as arguments: in PYTHONPATH, a `sitecustomize.py` on it would be run.
 _COMMAND = """
-import signal
+import signal, sys
 for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
     signal.signal(number, signal.SIG_IGN)
+sys.path[:] = sys.argv[1:]
 from hpdist.geometry.cad.worker import serve
 serve({ahead})
 """
@@ -82,13 +85,20 @@ def end_all() -> None:
 
 
 def _started(ahead: bool = False) -> Any:
-    variables = dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    search_path = map(os.path.abspath, without_working_folder(sys.path))
     child = subprocess.Popen(
-        [sys.executable, "-P", "-c", _COMMAND.format(ahead=ahead)],
+        [
+            sys.executable,
+            "-P",
+            "-c",
+            _COMMAND.format(ahead=ahead),
+            *search_path,
+        ],
+        cwd=os.sep,  # Open CASCADE reads its messages from files in the working folder
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=os.environ | variables,
+        env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
     )
     _children.add(child)
     with contextlib.suppress(AttributeError, OSError):  # mpirun binds each rank to one core
