@@ -1,12 +1,13 @@
 """Timing a pass's phases, and telling whoever watches."""
 
 import contextlib
-import sys
 import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+
+from hpdist.printable import printable, remark
 
 
 def is_finished(status: str) -> bool:
@@ -52,13 +53,14 @@ class Warner(Observer):
 
     def note(self, message: str) -> None:
         if message.startswith("warning: "):
-            warnings.warn(message.removeprefix("warning: "), stacklevel=2)
+            warnings.warn(printable(message.removeprefix("warning: ")), stacklevel=2)
         elif message.startswith("compiling"):
-            print(f"hpdist: {message}", file=sys.stderr, flush=True)
+            remark(message)
 
     def ended(self, summary: dict[str, Any]) -> None:
         if not is_finished(summary["status"]):
-            warnings.warn(f"hpdist {summary['status']}: {summary['message']}", stacklevel=3)
+            words = f"hpdist {summary['status']}: {summary['message']}"
+            warnings.warn(printable(words), stacklevel=3)
 
 
 class Keeping(Observer):

@@ -25,14 +25,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
+def encoding_of(head: bytes) -> str:
+    """Return the Unicode encoding that a file's first bytes show."""
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        return marked
+    if b"\0" in head[:2]:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
 def decode(content: bytes, path: Path, lenient: bool = False) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252 as text with plain line ends.
 
     With `lenient`, for files in which only ASCII matters, other bytes are replaced.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding_of(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hpdist.errors import InputError
-from hpdist.textfile import _MARKS
+from hpdist.textfile import encoding_of
 
 # The characters of a line. So many are read at once, too.
 MAX_LINE = 2**20
@@ -49,8 +49,5 @@ def blocks_of_lines(path: Path, most_bytes: int, most_lines: int) -> Iterator[li
 
 
 def _decoded(raw: io.BufferedReader) -> io.TextIOWrapper:
-    head = raw.peek()
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in head[:2]:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    encoding = encoding_of(raw.peek())
     return io.TextIOWrapper(raw, encoding, "hpdist.windows" if encoding == "utf-8" else "replace")

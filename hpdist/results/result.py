@@ -7,6 +7,7 @@ from typing import Any
 
 from hpdist.errors import prefixed
 from hpdist.parallel.team import Team
+from hpdist.printable import printable
 from hpdist.results.layout import state_groups
 from hpdist.results.read import opened, read_result, stored_surface
 from hpdist.results.standing import cautions
@@ -24,7 +25,7 @@ def open_result(path: str | os.PathLike[str], comm: Any = None, state: str | Non
     """
     result = load_result(Path(path), comm, state)
     for line in cautions(Path(path), result.summary) if result.team.rank == 0 else ():
-        warnings.warn(line, stacklevel=2)
+        warnings.warn(printable(line), stacklevel=2)
     return result
 
 

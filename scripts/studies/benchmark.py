@@ -16,6 +16,7 @@ BENCHMARKS = {
     "orders": ("tight", "orders"),
     "large": ("tight", "large"),
     "speedup": ("speedup", "main"),
+    "guards": ("guards", "main"),
     "network": ("network", "main"),
     "sizes": ("sizes", "main"),
     "cell-ranks": ("cells", "ranks"),
