@@ -1,12 +1,16 @@
 """`hpdist open`."""
 
 import contextlib
+import difflib
 import signal
+import sys
 import threading
 import webbrowser
 from pathlib import Path
 
+from hpdist.cli.text import printable
 from hpdist.errors import InputError
+from hpdist.page.document import Document
 from hpdist.page.server import listen
 from hpdist.page.workspace import Workspace
 from hpdist.parallel.launcher import launched
@@ -27,3 +31,16 @@ def open_page(file: Path, port: int, browser: bool) -> None:
             threading.Thread(target=webbrowser.open, args=[once], daemon=True).start()
         server.serve_forever()
     workspace.stop()
+    for document in workspace.editor.at_risk():
+        _print_unsaved(document)
+
+
+def _print_unsaved(document: Document) -> None:
+    """Show what was never saved, since nothing is written without the user's word."""
+    saved, wanted = (
+        text.splitlines() for text in (document.saved_text or "", document.version.text)
+    )
+    changes = list(difflib.unified_diff(saved, wanted, lineterm=""))[2:]
+    lines = [f"hpdist: warning: {document.path}: these changes were not saved:", *changes]
+    with contextlib.suppress(OSError):  # the terminal may be what has closed
+        print(*map(printable, lines), sep="\n", file=sys.stderr)

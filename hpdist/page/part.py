@@ -24,7 +24,8 @@ from hpdist.model.findings import findings
 from hpdist.model.neighbours import neighbours, taken_apart
 from hpdist.model.pieces import wider
 from hpdist.model.resultants import spread_totals
-from hpdist.page.document import Change
+from hpdist.page.inputs import stamp_of
+from hpdist.page.version import Change
 from hpdist.pictures.sketch import sketch_of
 from hpdist.pictures.viewer import content_of
 from hpdist.schema.declared import keys_of, with_role
@@ -39,19 +40,19 @@ class Part:
     """It keeps the shapes between changes to the case, since a file takes long to read."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path = path  # of any case in the folder
         self._shapes: tuple[str, dict[str, Shape]] = ("", {})
         self._pairs: tuple[str, list[dict[str, Any]]] = ("", [])
         self._faces: dict[int, Face] = {}
+        self.case: Case | None = None  # unless it is refused as it is read
         self.boundary: FacetedBoundary | None = None
         self.refusal: str | None = None
         self.warnings: list[str] = []
 
     def _case(self, tables: dict[str, Any]) -> Case:
         own = {key: tables[key] for key in _GEOMETRY if key in tables}
-        files = shape_files(self._path, own).values()
-        times = [file.stat().st_mtime_ns for file in files if file.is_file()]
-        if self._shapes[0] != (stamp := json.dumps([own, times], default=str)):
+        files = stamp_of(shape_files(self._path, own).values())
+        if self._shapes[0] != (stamp := json.dumps([own, files], default=str)):
             reader = reader_of(own, self._path.parent)
             self._shapes = stamp, read_shapes(own.get("shapes", {}), reader)
         return case_of(self._path.name, self._path, tables, self._shapes[1])
@@ -62,9 +63,9 @@ class Part:
 
     def examine(self, tables: dict[str, Any]) -> None:
         """As a run would before it cuts a cell. A case that is refused is still drawn."""
-        self.boundary, self.refusal, self.warnings = None, None, []
+        self.case, self.boundary, self.refusal, self.warnings = None, None, None, []
         try:
-            case = self._case(tables)
+            self.case = case = self._case(tables)
             self.warnings, self.boundary = case.warnings(), self._faceted(case)
             spread_totals(self.boundary)
             self.warnings += findings(self.boundary, case.problem.components > 1)
@@ -120,13 +121,18 @@ class Part:
             )
         return self._pairs[1]
 
-    def toggled(self, tables: dict[str, Any], part: int, index: int | None, entry: Any) -> Change:
-        """What adds a face to an entry or takes it away; or what makes a new `entry` on it."""
+    def selector(self, part: int, key: str) -> Any:
+        """Return what selects a face under the key `on` or `near`."""
         if self.boundary is None or part not in self._faces:
             raise InputError("that face lies inside the body, and takes no support or load")
+        digits, face = 6 - int(np.floor(np.log10(self.boundary.domain.size))), self._faces[part]
+        return face.name if key == "on" else [round(float(x), digits) + 0.0 for x in face.point]
+
+    def toggled(self, tables: dict[str, Any], part: int, index: int | None, entry: Any) -> Change:
+        """What adds a face to an entry or takes it away; or what makes a new `entry` on it."""
+        point = self.selector(part, "near")
+        assert self.boundary is not None
         domain, face, entries = self.boundary.domain, self._faces[part], tables.get("boundary", [])
-        digits = 6 - int(np.floor(np.log10(domain.size)))
-        point = [round(x, digits) + 0.0 for x in face.point]
         if index is None:
             rest = (i for i, own in enumerate(entries) if own.keys().isdisjoint(_SELECTORS))
             value = {"name": entry.get("name", face.name), "near": [point]} | entry
@@ -144,7 +150,7 @@ class Part:
             kept = [own for own, parts in zip(given, picks, strict=True) if part not in parts]
         if not kept and given:
             return Change(do="remove", path=["boundary", index])
-        more = [face.name if key == "on" else point] * (len(kept) == len(given))
+        more = [self.selector(part, key)] if len(kept) == len(given) else []
         return Change(do="set", path=["boundary", index, key], value=kept + more)
 
 

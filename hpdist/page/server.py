@@ -5,6 +5,7 @@ import logging
 import os
 import secrets
 import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,12 +14,14 @@ from pydantic import BaseModel, Field, FiniteFloat, JsonValue, TypeAdapter, Vali
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from hpdist.errors import HpdistError, InputError
-from hpdist.page.document import Change, Changed
+from hpdist.page.document import Changed
+from hpdist.page.version import Change, Steps
 from hpdist.page.workspace import Workspace
 from hpdist.pictures import viewer
 
 LOOPBACK = "127.0.0.1"
 _STATIC = Path(__file__).with_name("static")
+_CHANGES = TypeAdapter(list[Change])
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
     "style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'; base-uri 'none'; "
@@ -33,6 +36,21 @@ class _Pick(BaseModel):
     part: int
     index: Annotated[int, Field(ge=0)] | None = None
     entry: dict[str, JsonValue] = {}
+    lifted: int | None = None
+
+
+class _Typed(BaseModel):
+    path: Steps
+    text: str
+
+
+class _Material(BaseModel):
+    solid: str | None = None
+    name: str | None
+
+
+class _Analysis(BaseModel):
+    kind: str
 
 
 class _Section(BaseModel):
@@ -92,17 +110,33 @@ def _serve_files(app: Flask, token: str) -> None:
 
 
 def _serve_case(app: Flask, workspace: Workspace) -> None:
-    actions = {
-        "change": lambda: workspace.change(TypeAdapter(list[Change]).validate_json(request.data)),
-        "pick": lambda: workspace.pick(**dict(_Pick.model_validate_json(request.data))),
-        "save": lambda: workspace.document.save(),
+    editor = workspace.editor
+
+    def revision() -> int | None:
+        """Return the revision of the case that the tab was showing."""
+        return request.args.get("revision", type=int)
+
+    def given(model: type[BaseModel]) -> dict[str, Any]:
+        return dict(model.model_validate_json(request.data))
+
+    actions: dict[str, Callable[[], Any]] = {
+        "change": lambda: editor.change(revision(), _CHANGES.validate_json(request.data)),
+        "enter": lambda: editor.enter(revision(), **given(_Typed)),
+        "pick": lambda: editor.pick(revision(), workspace.examined(), **given(_Pick)),
+        "material": lambda: editor.choose_material(revision(), **given(_Material)),
+        "analysis": lambda: workspace.choose_analysis(**given(_Analysis)),
+        "undo": editor.history.undo,
+        "redo": editor.history.redo,
+        "save": editor.save,
         "copy": workspace.save_copy,
-        "reload": workspace.reload,
+        "reload": editor.reload,
     }
 
     @app.get("/case")
     def case() -> Response:
         with workspace.lock:
+            if revision() is None:
+                workspace.follow_file()
             return _json(workspace.described())
 
     @app.post("/case/<action>")
@@ -114,7 +148,7 @@ def _serve_case(app: Flask, workspace: Workspace) -> None:
     @app.get("/pairs")
     def pairs() -> Response:
         with workspace.lock:
-            return _json(workspace.part.pairs(workspace.document.tables))
+            return _json(workspace.examined().pairs(editor.study.document.tables))
 
 
 def _serve_run(app: Flask, workspace: Workspace) -> None:
@@ -136,19 +170,19 @@ def _serve_run(app: Flask, workspace: Workspace) -> None:
     @app.get("/answer")
     def answer() -> Response:
         with workspace.lock:
-            found = workspace.answer.described(request.args.get("state"))
-            return _json(found | {"solved": workspace.solved()})
+            described = workspace.answer().described(request.args.get("state"))
+            return _json(described | {"solved": workspace.solved()})
 
     @app.get("/section")
     def section() -> Response:
         plane = _Section.model_validate(request.args.to_dict())
         with workspace.lock:
-            return _json(workspace.answer.section(request.args.get("state"), **dict(plane)))
+            return _json(workspace.answer().section(request.args.get("state"), **dict(plane)))
 
     @app.get("/report")
     def report() -> Response:
         with workspace.lock:
-            content = workspace.answer.report(request.args.get("state"))
+            content = workspace.answer().report()
         headers = {"Content-Disposition": "attachment; filename=report.html"}
         return Response(content, mimetype="text/html", headers=headers)
 

@@ -16,9 +16,15 @@ from hpdist.pictures.viewer import embedded
 from hpdist.progress import is_finished
 from hpdist.results.layout import leading_field
 from hpdist.results.result import Result
-from hpdist.results.states import states_in_words
+from hpdist.results.standing import shortfall_in_time
+from hpdist.results.states import of_state, states_in_words
 from hpdist.seals import publishing
 from hpdist.words import answers_in_words, cautions_of, headlines, probe_in_words, verdict_in_words
+
+# Of the envelope's answers, the first that there is decides which load case governs.
+_GOVERNING = "safety_factor", "peak_stress", "largest_displacement", "largest_value"
+# The colour of a mark on a picture.
+_ALARM = "#a82a0c"
 
 
 def _words(value: Any) -> str:
@@ -108,46 +114,128 @@ def _times(passes: list[dict[str, Any]]) -> str:
     return table(["pass", *phases], rows)
 
 
-def _picture(result: Result, panels: Panels, view: View, name: str, kind: str = "") -> str:
+def _picture(
+    result: Result, panels: Panels, view: View, name: str, mark: str | None, kind: str = ""
+) -> str:
+    """Return the picture of one field, with any `mark` on its face."""
     image = io.BytesIO()
-    draw(result, panels, view._replace(names=[name])).savefig(image, format="png", dpi=120)
+    figure = draw(result, panels, view._replace(names=[name]))
+    if mark:
+        figure.supxlabel(mark, color=_ALARM, fontweight="bold")
+    figure.savefig(image, format="png", dpi=120)
     data = base64.b64encode(image.getvalue()).decode()
     return f'<img class="{kind}" alt="{escape(name)}" src="data:image/png;base64,{data}">'
 
 
-def _solid(result: Result, first: str) -> str:
+def _solid(result: Result, first: str, mark: str | None) -> str:
     """The view that turns, which a plane body needs only for its states."""
     if result.domain.dimension == 2 and not (has_shapes(result) or result.envelope):
         return ""
-    return f"<h2>The part</h2>{embedded(scene_of(result, first))}"
+    return f"<h2>The part</h2>{embedded(scene_of(result, first), mark)}"
 
 
 def _folded(heading: str, content: str) -> str:
     return f"<details><summary>{heading}</summary>{content}</details>"
 
 
+def governing_state(summary: dict[str, Any]) -> str | None:
+    """Return the state that a design is judged by.
+
+    That is the worst load case or combination, the lowest mode, or a transient's last time.
+    """
+    states, envelope = list(summary.get("states") or ()), summary.get("envelope") or {}
+    for key in _GOVERNING:
+        if envelope.get(key):
+            return str(envelope[key]["state"])
+    return _default_state(summary) if states else None
+
+
+def _default_state(summary: dict[str, Any]) -> str:
+    states = summary["states"]
+    return str(max(states, key=lambda name: states[name].get("time", 0.0)))
+
+
+def _governing_in_words(summary: dict[str, Any]) -> str:
+    """Name the summary's state, and any earlier time at which a transient was hotter."""
+    if not summary.get("states"):
+        return ""
+    words = f"The governing state is <b>{escape(summary['state'])}</b>."
+    highest = {
+        name: state["largest_value"]["value"]
+        for name, state in summary["states"].items()
+        if "time" in state and state.get("largest_value")
+    }
+    if summary["state"] in highest:
+        hottest, last = max(highest, key=highest.__getitem__), highest[summary["state"]]
+        if highest[hottest] - last > abs(last) * (summary.get("estimated_error") or 0.0):
+            label, figure, *_ = next(headlines(of_state(summary, hottest)))
+            words += escape(f" Of all kept times, the {label} is {figure}, at {hottest}.")
+    return f"<p>{words}</p>"
+
+
+def _lead_picture(result: Result, panels: Panels, view: View, name: str, mark: str | None) -> str:
+    if has_shapes(result):
+        panels, view = Panels(result, True), view._replace(deformed=True)
+    return _picture(result, panels, view, name, mark, "lead")
+
+
+def _asked_state(asked: Result, view: View, name: str, mark: str | None) -> str:
+    """Return the picture and the answers of a state that was asked for, and does not govern."""
+    figures = [(figure.label, figure.figure) for figure in headlines(asked.summary)]
+    return (
+        f"<h2>The state {escape(asked.summary['state'])}</h2>"
+        + _lead_picture(asked, Panels(asked, view.deformed), view, name, mark)
+        + table(["", ""], figures, "words")
+        + _probes(asked)
+    )
+
+
+def _standing(summary: dict[str, Any], old: str | None) -> tuple[str, str | None]:
+    """Return the verdict; and for an answer that is not to be relied on, its pictures' mark."""
+    words, kind, mark = verdict_in_words(summary), summary["status"], None
+    if not is_finished(summary["status"]):
+        mark = "Not a finished answer"
+    if shortfall := shortfall_in_time(summary):
+        words += f" It {shortfall}."
+    if old is not None:
+        words = f"Old answer: {old}, so this is not of the case as it is set up now. It was {words}"
+        kind, mark = "stale", "Old answer"
+    return f'<p class="verdict {escape(kind)}">{escape(words)}</p>', mark
+
+
 def report_of(
-    result: Result, field: str | None = None, deformed: bool = False, section: bool = False
+    result: Result,
+    field: str | None = None,
+    deformed: bool = False,
+    section: bool = False,
+    old: str | None = None,
 ) -> str:
-    """Its body: a picture, the main figures and the warnings; and then all the rest."""
-    summary, status = result.summary, escape(result.status)
-    view = choose_view(result, field, deformed, section)
+    """Return its body: the governing state's picture, figures and warnings, and then the rest.
+
+    `old` says what has changed since it was solved, if anything has.
+    """
+    asked, governing = result, governing_state(result.summary)
+    if governing is not None and governing != asked.summary["state"]:
+        result = asked.state(governing)
+    summary, view = result.summary, choose_view(result, field, deformed, section)
     panels, lead = Panels(result, deformed), view.names[0]
     if not field and not has_shapes(result):
         lead = leading_field(view.names)
     if lead == "value":
         view = view._replace(marked=lead)
-    verdict = f'<p class="verdict {status}">{escape(verdict_in_words(summary))}</p>'
-    trusted = is_finished(result.status)
-    pictures = "".join(_picture(result, panels, view, name) for name in view.names if name != lead)
-    shapes = Panels(result, True) if has_shapes(result) else panels
-    return f"""{verdict * (not trusted)}
-{_picture(result, shapes, view._replace(deformed=deformed or has_shapes(result)), lead, "lead")}
+    verdict, mark = _standing(summary, old)
+    others = (name for name in view.names if name != lead)
+    pictures = "".join(_picture(result, panels, view, name, mark) for name in others)
+    chosen = result is not asked and asked.summary["state"] != _default_state(summary)
+    return f"""{verdict if mark else ""}
+{_governing_in_words(summary)}
+{_lead_picture(result, panels, view, lead, mark)}
 {_headlines(result)}
 {_warnings(result)}
-{verdict * trusted}
+{"" if mark else verdict}
 {_states(result)}
-{_solid(result, lead if field else "")}
+{_asked_state(asked, view, lead, mark) if chosen else ""}
+{_solid(result, lead if field else "", mark)}
 {_answers(result)}
 {_probes(result)}
 {f'<h2>Pictures</h2><div class="pictures">{pictures}</div>' * bool(pictures)}

@@ -80,12 +80,13 @@ const Viewer = (() => {
       this.readout = element("output", { id: "readout" });
       this.triad = element("canvas", { id: "triad", width: 84, height: 84 });
       this.tint = element("canvas", { id: "tint", hidden: true });
+      this.caution = element("strong", { id: "caution", hidden: true });
       const controls = element("p", { className: "controls" }, this.chooser,
         element("label", {}, this.deformed, " ", this.moved),
         element("label", {}, this.swinging, " animate"),
         element("label", {}, this.marked, " hot spots"),
         element("label", {}, "section ", this.axis), this.level);
-      root.append(controls, this.view, this.tint, this.readout, this.triad);
+      root.append(controls, this.view, this.tint, this.readout, this.triad, this.caution);
       Object.assign(this, { picked, cut, phase: 1, shift: [0, 0, 0], pressed: null });
       this.swinging.checked = this.marked.checked = true;
       for (const own of [this.chooser, this.deformed, this.marked]) own.onchange = () => this.draw();
@@ -124,6 +125,12 @@ const Viewer = (() => {
       return { ...own, rest: scaled(own.points, offset), moves: scaled(own.moves), i, j, k, layers };
     }
 
+    // Write on the picture why it is not to be relied on, and dim it; or with null, do neither.
+    warn(text) {
+      Object.assign(this.caution, { textContent: text ?? "", hidden: !text });
+      this.view.classList.toggle("stale", Boolean(text));
+    }
+
     // The camera and the chosen field stay, if the scene is of the same body and not seen `afresh`.
     async show(scene, { cuttable = false, afresh = false } = {}) {
       const radius = Math.hypot(...scene.extent) / 2, field = this.chooser.value;
@@ -131,6 +138,7 @@ const Viewer = (() => {
       if (afresh || !(Math.abs(radius / this.radius - 1) < 0.05)) this.aim = null;
       if (scene.swings !== this.scene?.swings || !scene.moves) this.deformed.checked = scene.swings;
       Object.assign(this, { scene, radius, cap: null });
+      if (scene.caution) this.warn(scene.caution);
       this.solid = this.opened(scene);
       [this.lines, this.ornaments] = [scene.lines, scene.ornaments].map((all) => all.map((own) => this.opened(own)));
       this.labels = scene.labels && unpack(scene.labels.indices, Uint32Array);

@@ -156,10 +156,10 @@ def library() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
-def embedded(scene: Scene) -> str:
-    """HTML that needs nothing from outside the page."""
+def embedded(scene: Scene, caution: str | None = None) -> str:
+    """Return HTML that needs nothing from outside the page, with any `caution` on the picture."""
     # With no "<" left in it, nothing in the data can end its element.
-    data = json.dumps(content_of(scene)).replace("<", "\\u003c")
+    data = json.dumps(content_of(scene) | {"caution": caution}).replace("<", "\\u003c")
     return f"""<style>{STYLE.read_text("utf-8")}</style><div id="viewer"></div>
 <script type="application/json" id="scene">{data}</script>
 <script>{library().read_text("utf-8")}</script>

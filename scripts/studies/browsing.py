@@ -5,9 +5,10 @@ import shutil
 import statistics
 import subprocess
 import sys
+import threading
 import time
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,10 @@ _PLACES = """count => [...Array(count).keys()].map((n) => {
   return rest.map((own, axis) =>
     viewer.scene.center[axis] + (viewer.radius * (own[i[t]] + own[j[t]] + own[k[t]])) / 3);
 })"""
+# Playwright's own waits look ever more seldom, which would be most of a step's time.
+_SETTLED = """async () => {
+  while (document.body.ariaBusy !== "false") await new Promise((resume) => setTimeout(resume, 5));
+}"""
 # From the button's release until the frame with the face in its new colour is whole.
 _TIMER = """() => {
   const paint = viewer.paint.bind(viewer);
@@ -54,19 +59,66 @@ def serving(file: Any, python: Any = sys.executable) -> Iterator[str]:
             process.communicate(timeout=60)
 
 
+@contextlib.contextmanager
+def serving_here(browser: Any) -> Iterator[Callable[[str], "Visit"]]:
+    """Yield what opens a file's page. Its server is a thread, which starts sooner than a process.
+
+    Raises:
+        AssertionError: at the end, if a script of any page has failed.
+    """
+    from hpdist.page.server import listen
+    from hpdist.page.workspace import Workspace
+
+    visits: list[Visit] = []
+    with contextlib.ExitStack() as stack:
+
+        def visiting(file: str) -> Visit:
+            workspace = Workspace(Path(file).absolute())
+            server, address, _ = listen(workspace, 0)
+            threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+            for ending in (server.server_close, server.shutdown, workspace.stop):
+                stack.callback(ending)
+            visits.append(Visit(browser, address, small=True))
+            stack.callback(visits[-1].page.close)
+            return visits[-1]
+
+        yield visiting
+    faults = [fault for visit in visits for fault in visit.faults]
+    assert not faults, faults
+
+
 class Visit:
     """A user at the page. It counts the clicks, and keeps the page's faults."""
 
-    def __init__(self, browser: Any, address: str) -> None:
-        self.page = browser.new_page(viewport={"width": 1280, "height": 800})
-        self.clicks, self.faults = 0, []
+    def __init__(self, browser: Any, address: str, small: bool = False) -> None:
+        """A `small` window is drawn sooner."""
+        width, height = (720, 480) if small else (1280, 800)
+        self.page = browser.new_page(viewport={"width": width, "height": height})
+        self.browser, self.clicks, self.faults = browser, 0, []
         self.page.set_default_timeout(240_000)
         self.page.on("pageerror", lambda error: self.faults.append(error))
         self.page.goto(address)
         self.settle()
 
     def settle(self) -> None:
-        self.page.wait_for_selector("body[aria-busy=false]")
+        self.page.evaluate(_SETTLED)
+
+    def save(self) -> None:
+        self.click("#save")
+
+    def reload(self) -> list[str]:
+        """Load the page again, and return the kinds of dialog that asked whether to."""
+        asked = []
+
+        def accept(dialog: Any) -> None:
+            asked.append(dialog.type)
+            dialog.accept()
+
+        self.page.on("dialog", accept)
+        self.page.reload()
+        self.page.remove_listener("dialog", accept)
+        self.settle()
+        return asked
 
     def click(self, selector: str) -> None:
         self.clicks += 1

@@ -253,3 +253,15 @@ def test_the_browser_is_given_an_address_that_works_once():
     finally:
         process.terminate()
     finish(process)
+
+
+def test_changes_that_were_never_saved_are_printed_at_the_end():
+    process = start([*HPDIST, "open", write_case(BAR), "--no-browser"])
+    try:
+        address = process.stdout.readline().strip().replace("/?", "/case/enter?")
+        content = json.dumps({"path": ["boundary", 1, "force", 2], "text": "-7"}).encode()
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, content)
+    finally:
+        process.terminate()
+    assert "+force = [0, 0, -7]" in finish(process).stderr
+    assert Path("case.toml").read_text() == BAR

@@ -1,16 +1,13 @@
-// The set-up: the case's tables as fields. Each edit is sent as changes to the case file.
+// The set-up: the case's tables as fields. It keeps no case of its own: each edit goes to the server,
+// with the revision that was showing when it was made.
 "use strict";
 
 const Form = (() => {
-  const ANALYSES = {
-    stress: ["Stress", "elasticity", "static"],
-    modes: ["Natural frequencies", "elasticity", "modes"],
-    buckling: ["Buckling", "elasticity", "buckling"],
-    heat: ["Steady heat", "poisson", "static"],
-    transient: ["Heat in time", "poisson", "transient"],
-  };
   const UNSHOWN = ["name", "near", "on", "symmetry", "type", "material", "in"];
   const MOST_PAIRS = 200;
+  const OWN_FIGURES = "as given below";
+  // The fields of a material that has no name, by the equation; a transient needs more.
+  const FIGURES = { elasticity: ["young", "poisson", "density"], poisson: ["conductivity"] };
 
   // Each makes an entry from the face's outward normal, and the case's unit of force.
   const pushing = (normal, size) => normal.map((own) => Math.round(-size * own) || 0);
@@ -39,19 +36,46 @@ const Form = (() => {
   const isTable = (value) => value?.constructor === Object;
   const tableOf = (value) => (isTable(value) ? value : {});
   const listOf = (value) => (Array.isArray(value) ? value.map(tableOf) : []);
-  const typed = (text) => (/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) && isFinite(text) ? Number(text) : text);
   const row = (...children) => element("label", { className: "row" }, ...children);
   const word = (text) => element("span", {}, text);
 
   return class {
-    // `send` takes a list of changes to the case, and `chosen` is told when a tool is picked.
-    constructor(send, chosen) {
-      Object.assign(this, { send, chosen, choice: { tool: null, active: null }, pairs: [], refusal: null });
+    // `send` takes an action, its content and a revision. `chosen` is told when a tool is picked, and
+    // `typing` when a field has a text that is not yet sent.
+    constructor({ send, chosen, typing }) {
+      Object.assign(this, { send, chosen, typing, pairs: [], refusal: null, draft: null, shown: new Map() });
+      // The entry that clicks go to is known by its serial number. It is `lifted` while it has no face.
+      this.choice = { tool: null, serial: null, lifted: null };
     }
 
     get tool() { return this.choice.tool; }
 
-    get active() { return this.choice.active; }
+    get active() { return this.indexOf(this.choice.serial); }
+
+    indexOf(serial) {
+      return this.state.serials.includes(serial) ? this.state.serials.indexOf(serial) : null;
+    }
+
+    edit(action, content) {
+      this.flush();
+      this.send(action, content, this.state.revision);
+    }
+
+    change(...changes) { this.edit("change", changes); }
+
+    // Send what has been typed, as of the place and the revision at which the typing began.
+    flush() {
+      const { input, path, revision } = this.draft ?? {};
+      this.draft = null;
+      if (input) this.send("enter", { path, text: input.value }, revision);
+    }
+
+    // Those names, and all that the same list has had: an option or a field stays once it has been seen.
+    remembered(list, names) {
+      const key = `${this.state.file} ${list}`;
+      this.shown.set(key, new Set([...(this.shown.get(key) ?? []), ...names]));
+      return [...this.shown.get(key)];
+    }
 
     get forceUnit() { return this.state.keys["boundary.force"].unit; }
 
@@ -80,14 +104,14 @@ const Form = (() => {
     // As the scene's first layer colours it: 1 for a support, and 2 for a load.
     roleOf(part, normal) {
       if (this.state.faces[this.active]?.includes(part)) return 0;
-      return this.isSupport(this.entries[this.active] ?? this.entryOn(normal)) ? 1 : 2;
+      return this.isSupport(this.entries[this.active] ?? this.choice.lifted ?? this.entryOn(normal)) ? 1 : 2;
     }
 
-    select(id, options, value, changes) {
-      const entries = Object.entries(options);
-      if (!Object.hasOwn(options, value)) entries.unshift([value, value]);
-      const made = element("select", { id }, ...entries.map(([own, text]) => new Option(text, own)));
-      return Object.assign(made, { value, onchange: ({ target: { value: own } }) => this.send(changes(own)) });
+    select(id, options, value, chosen) {
+      const others = this.remembered(id, [value]).filter((name) => !Object.hasOwn(options, name));
+      const entries = [...others.map((name) => [name, name]), ...Object.entries(options)];
+      const made = element("select", { id }, ...entries.map(([name, text]) => new Option(text, name)));
+      return Object.assign(made, { value, onchange: ({ target }) => chosen(target.value) });
     }
 
     field(path, value, label = path.at(-1)) {
@@ -99,10 +123,12 @@ const Form = (() => {
           ariaLabel: `${label} ${placeholder}`.trim(), title: placeholder,
           disabled: typeof own === "boolean" || (typeof own === "object" && !whole),
         });
-        made.onchange = ({ target }) => {
-          const text = target.value.trim(), list = text.split(",").map((each) => typed(each.trim()));
-          this.send([text || parts ? set(place, whole ? list : typed(text || "0")) : remove(place)]);
+        made.oninput = ({ target }) => {
+          if (this.draft?.input !== target) this.flush();
+          this.draft ??= { input: target, path: place, revision: this.state.revision };
+          this.typing();
         };
+        made.onchange = made.onblur = () => this.flush();
         return made;
       };
       const inputs = parts ? value.map((own, n) => input(own, [...path, n], "xyz"[n])) : [input(value, path)];
@@ -125,7 +151,8 @@ const Form = (() => {
 
     units() {
       const { tables, scene } = this.state, options = { mm: "mm, N, MPa", m: "m, N, Pa", in: "in, lbf, psi" };
-      const choice = this.select("system", options, tables.units ?? "not stated", (own) => [set(["units"], own)]);
+      const choice = this.select("system", options, tables.units ?? "not stated",
+        (own) => this.change(own === "not stated" ? remove(["units"]) : set(["units"], own)));
       choice.disabled = Boolean(tables.units && (this.entries.length || tables.probes || tables.connection));
       choice.title = choice.disabled ? "The case's points and loads are in these units" : "";
       const size = scene?.extent.slice(0, scene.dimension).map((own) => Number(own.toPrecision(3))).join(" × ");
@@ -136,43 +163,35 @@ const Form = (() => {
 
     analysis() {
       const table = tableOf(this.state.tables.analysis), kind = String(table.type ?? "static").toLowerCase();
-      const equation = String(this.equation.type).toLowerCase(), all = Object.entries(ANALYSES);
-      const [name] = all.find(([, own]) => own[1] === equation && own[2] === kind) ?? [kind];
-      const options = Object.fromEntries(all.map(([key, own]) => [key, own[0]]));
-      const choice = this.select("kind", options, name, (own) => {
-        const [, type, wanted] = ANALYSES[own], start = given("20 degC", this.forceUnit);
-        return [set(["equation", "type"], type), set(["analysis", "type"], wanted),
-          ...Object.keys(table).filter((key) => key !== "type").map((key) => remove(["analysis", key])),
-          ...(wanted === "transient" ? [set(["analysis", "end"], 60), set(["analysis", "initial"], start)] : []),
-          ...(own === "stress" ? [] : [remove(["adapt", "stress_tolerance"])])];
-      });
+      const choice = this.select("kind", this.state.kinds, this.state.kind, (name) => this.edit("analysis", { kind: name }));
       const always = Object.entries(this.state.keys)
         .filter(([key, { applies, numeric }]) => key.startsWith("analysis.") && numeric && applies.includes(kind))
         .map(([key]) => key.split(".")[1]);
-      return [row(word("Analysis"), choice), ...this.fields(["analysis"], table, always), this.cause(["analysis"])];
-    }
-
-    // Naming a material takes away the figures that would override it.
-    naming(path, name) {
-      return [set([...path, "material"], name), ...this.state.properties.map((key) => remove([...path, key]))];
+      if (kind === "buckling" && this.entries.some((entry) => "case" in entry)) always.push("case");
+      const { others } = this.state;
+      return [row(word("Analysis"), choice),
+        others.length && element("p", { className: "hint" }, `Each study has its own files. Also kept: ${others.join(", ")}`),
+        ...this.fields(["analysis"], table, always), this.cause(["analysis"])];
     }
 
     equationSection() {
-      const { materials, solids, tables } = this.state, entries = listOf(tables.material);
-      const choice = this.select("material", materials, this.equation.material ?? "as given below",
-        (name) => this.naming(["equation"], name));
-      const each = solids.length < 2 ? [] : solids.map(({ name, words }) => {
-        const index = entries.findIndex((own) => own.in === name);
-        const value = index < 0 ? "" : entries[index].material ?? "as the case gives it";
-        return row(word(words), this.select(`of-${name}`, { "": "the same", ...materials }, value, (own) => {
-          if (index >= 0) return own ? this.naming(["material", index], own) : [remove(["material", index])];
-          return [{ do: "insert", path: ["material", 0], value: { in: name, material: own } }];
-        }));
+      const { materials, solids, tables, kind, scene } = this.state, entries = listOf(tables.material);
+      const choice = this.select("material", { ...materials, [OWN_FIGURES]: OWN_FIGURES }, this.equation.material ?? OWN_FIGURES,
+        (name) => this.edit("material", { name: name === OWN_FIGURES ? "" : name }));
+      const each = solids.length < 2 ? [] : solids.map(({ name: solid, words }) => {
+        const entry = entries.find((own) => own.in === solid), unnamed = "as the case gives it";
+        return row(word(words), this.select(`of-${solid}`, { "": "the same", ...materials }, entry ? entry.material ?? unnamed : "",
+          (name) => this.edit("material", { solid, name: name === unnamed ? "" : name || null })));
       });
       const others = entries.length && element("p", { className: "hint" }, `${entries.length} of the case's entries give other materials.`);
-      const own = this.tools === TOOLS.elasticity && this.equation.material ? ["strength"] : [];
-      const fields = this.fields(["equation"], this.equation, own);
-      for (const input of fields.map((field) => field.querySelector("input"))) input.placeholder ||= "typical";
+      const solid = this.tools === TOOLS.elasticity, named = this.equation.material;
+      const always = [...(named ? [] : FIGURES[solid ? "elasticity" : "poisson"]), ...(solid ? ["strength"] : []),
+        ...(!named && kind === "transient" ? ["density", "specific_heat"] : []), ...(solid && scene?.dimension === 2 ? ["plane"] : []),
+        ...Object.keys(this.equation).filter((key) => !UNSHOWN.includes(key))];
+      const fields = this.fields(["equation"], this.equation, this.remembered(`equation ${solid} ${named}`, always));
+      for (const input of fields.map((field) => field.querySelector("input"))) {
+        if (input) input.placeholder ||= named && this.state.properties.includes(input.id.split(".")[1]) ? "typical" : "";
+      }
       return [row(word("Material"), choice), ...fields,
         each.length ? this.folded("solids", "A material for each solid", each) : others || null,
         this.cause(["equation", "material"])];
@@ -187,17 +206,18 @@ const Form = (() => {
       const count = this.state.faces[index]?.length, pickable = "near" in own || "on" in own;
       const title = element("button", { className: "title", disabled: !pickable, title: "Change its faces" },
         `${own.name ?? `boundary${index}`} `, count ? element("small", {}, `${count} face${count > 1 ? "s" : ""}`) : null);
-      title.onclick = () => this.choose(this.tool, this.active === index ? null : index);
+      title.onclick = () => this.choose(this.tool, this.active === index ? null : this.state.serials[index]);
       const drop = element("button", { className: "remove", ariaLabel: "Remove", title: "Remove" }, "✕");
-      drop.onclick = () => { this.choice.active = null; this.send([remove(["boundary", index])]); };
+      // By the second click of a double one, the next entry's button may have moved under the pointer.
+      drop.onclick = ({ detail }) => { if (detail < 2) this.change(remove(["boundary", index])); };
       const classes = ["entry", this.isSupport(own) && "support", this.active === index && "active"];
       return element("div", { className: classes.filter(Boolean).join(" ") },
         element("div", { className: "row wide" }, title, drop),
         ...this.fields(["boundary", index], own), this.cause(["boundary"], index));
     }
 
-    choose(tool, active) {
-      this.choice = { tool, active };
+    choose(tool, serial) {
+      this.choice = { tool, serial, lifted: null };
       this.show(this.state);
       this.chosen();
     }
@@ -205,8 +225,10 @@ const Form = (() => {
     boundary() {
       const buttons = Object.keys(this.tools).map((name) => element("button",
         { id: name.toLowerCase(), ariaPressed: String(name === this.tool), onclick: () => this.choose(name, null) }, name));
-      const hint = this.active === null ? `Click a face of the part for a new “${this.tool}”.`
-        : "Click more faces to add them, or again to take them away.";
+      const { lifted } = this.choice;
+      const hint = this.active !== null ? "Click more faces to add them, or again to take them away."
+        : lifted ? `“${lifted.name ?? "The entry"}” has no face now. Click one, and it is back with its values.`
+          : `Click a face of the part for a new “${this.tool}”.`;
       return [element("h2", {}, "Supports and loads"), element("div", { className: "tools" }, ...buttons),
         element("p", { className: "hint" }, hint), ...this.entries.map((own, index) => this.entry(own, index)),
         this.cause(["boundary"])];
@@ -219,8 +241,8 @@ const Form = (() => {
       const types = this.tools === TOOLS.poisson ? ["bonded", "free"] : joints;
       const value = joints.find((type) => treatment.startsWith(type)) ?? "free";
       const choice = this.select(`pair${number}`, Object.fromEntries(types.map((own) => [own, own])), value, (type) =>
-        [index >= 0 ? set(["connection", index, "type"], type)
-          : { do: "insert", path: ["connection", 0], value: { between, type, ...(gap ? { gap: reach } : {}) } }]);
+        this.change(index >= 0 ? set(["connection", index, "type"], type)
+          : { do: "insert", path: ["connection", 0], value: { between, type, ...(gap ? { gap: reach } : {}) } }));
       const apart = gap ? `${Number(gap.toPrecision(2))} ${this.declared(["connection", "gap"]).unit ?? ""} apart` : relation;
       const names = between.map((name) => name.replace(/^part\./, "")).join(" and ");
       return element("label", { className: "row wide" }, element("span", {}, `${names} `, element("small", {}, apart)), choice);
@@ -237,21 +259,20 @@ const Form = (() => {
     adapt() {
       const table = tableOf(this.state.tables.adapt);
       const choice = (key, options, usual) => this.select(key, options, String(table[key] ?? usual),
-        (own) => [own === "none" ? remove(["adapt", key]) : set(["adapt", key], Number(own))]);
-      const stresses = document.getElementById("kind").value === "stress";
+        (own) => this.change(own === "none" ? remove(["adapt", key]) : set(["adapt", key], Number(own) || own)));
+      const stresses = this.state.kind === "stress";
       return [element("h2", {}, "Accuracy"),
         row(word("Tolerance"), choice("tolerance", { 0.03: "3%", 0.01: "1%", 0.003: "0.3%", 0.001: "0.1%" }, 0.001)),
         stresses && row(word("Peak stress"), choice("stress_tolerance", { none: "about 10%", 0.05: "5%", 0.02: "2%" }, "none")),
         this.cause(["adapt"])];
     }
 
-    // A refusal goes beside its cause; one that has none here, above the Solve button.
+    // A refusal goes beside its cause. One that has none here is returned.
     show(state) {
       Object.assign(this, {
         state, placed: false, equation: tableOf(state.tables.equation), entries: listOf(state.tables.boundary),
       });
-      if (!Object.hasOwn(this.tools, this.tool)) this.choice = { tool: Object.keys(this.tools)[0], active: null };
-      if (!this.entries[this.active]) this.choice.active = null;
+      if (!Object.hasOwn(this.tools, this.tool)) this.choice = { tool: Object.keys(this.tools)[0], serial: null, lifted: null };
       const sections = {
         units: this.units, analysis: this.analysis, equation: this.equationSection,
         boundary: this.boundary, connection: this.connection, adapt: this.adapt,
@@ -259,29 +280,9 @@ const Form = (() => {
       for (const [name, make] of Object.entries(sections)) {
         const section = document.getElementById(name), children = make.call(this).filter(Boolean);
         section.hidden = !children.length;
-        reconcile(section, children);
+        reconcile(section, children, this.draft?.input);
       }
-      const rest = this.cause([this.refusal?.table]);
-      document.getElementById("trouble").replaceChildren(...(this.refusal && rest ? [rest] : []));
+      return this.placed ? null : this.refusal?.message;
     }
   };
-
-  // Change only what differs, since replacing an element would lose its focus or a click on it.
-  function reconcile(parent, children) {
-    children.forEach((wanted, index) => {
-      const there = parent.childNodes[index];
-      if (!there) parent.append(wanted);
-      else if (there.nodeName !== wanted.nodeName || there.id !== wanted.id) there.replaceWith(wanted);
-      else if (wanted.nodeType === Node.TEXT_NODE) there.data = wanted.data;
-      else {
-        const { value } = wanted, typing = there === document.activeElement && there.type === "text";
-        for (const name of there.getAttributeNames()) if (!wanted.hasAttribute(name)) there.removeAttribute(name);
-        for (const { name, value: own } of wanted.attributes) there.setAttribute(name, own);
-        reconcile(there, [...wanted.childNodes]);
-        Object.assign(there, { onchange: wanted.onchange, onclick: wanted.onclick });
-        if (there.matches("input, select") && !typing) there.value = value;
-      }
-    });
-    while (parent.childNodes.length > children.length) parent.lastChild.remove();
-  }
 })();
