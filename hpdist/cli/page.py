@@ -8,12 +8,12 @@ import threading
 import webbrowser
 from pathlib import Path
 
-from hpdist.cli.text import printable
 from hpdist.errors import InputError
 from hpdist.page.document import Document
 from hpdist.page.server import listen
 from hpdist.page.workspace import Workspace
 from hpdist.parallel.launcher import launched
+from hpdist.printable import say
 
 
 def open_page(file: Path, port: int, browser: bool) -> None:
@@ -43,4 +43,4 @@ def _print_unsaved(document: Document) -> None:
     changes = list(difflib.unified_diff(saved, wanted, lineterm=""))[2:]
     lines = [f"hpdist: warning: {document.path}: these changes were not saved:", *changes]
     with contextlib.suppress(OSError):  # the terminal may be what has closed
-        print(*map(printable, lines), sep="\n", file=sys.stderr)
+        say(*lines, file=sys.stderr)

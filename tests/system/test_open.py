@@ -260,7 +260,8 @@ def test_changes_that_were_never_saved_are_printed_at_the_end():
     try:
         address = process.stdout.readline().strip().replace("/?", "/case/enter?")
         content = json.dumps({"path": ["boundary", 1, "force", 2], "text": "-7"}).encode()
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, content)
+        request = urllib.request.Request(address, content, {"Content-Type": "application/json"})
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)
     finally:
         process.terminate()
     assert "+force = [0, 0, -7]" in finish(process).stderr

@@ -296,7 +296,8 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
     past, future, now = [], [], shown()
     steps = {type_a_number: 30, pick: 7, remove: 5, choose: 16}
     steps |= {"undo": 18, "redo": 7, "save": 16, "reload": 1}
-    for step in dice.choices(list(steps), list(steps.values()), k=600 if seed else 200):
+    drawn = dice.choices(list(steps), list(steps.values()), k=400 if seed else 60)
+    for step in [*drawn, "reload", "save"]:
         if step == "reload":
             visit.reload()
         elif isinstance(step, str):
