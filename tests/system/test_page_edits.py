@@ -265,10 +265,8 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
         return page.evaluate("[file.textContent, text.textContent]")
 
     def type_a_number():
-        identity = dice.choice(
-            page.evaluate("[...$('form').querySelectorAll('input')].map(i => i.id)")
-        )
-        if identity != "analysis.times":
+        fields = page.evaluate("[...$('form').querySelectorAll('input')].map((input) => input.id)")
+        if fields and (identity := dice.choice(fields)) != "analysis.times":
             text = dice.choice(["", *map(str, range(1, 9))])
             page.fill(f"[id='{identity}']", text)
             page.keyboard.press(dice.choice(["Tab", "Enter", "Control+s"]))
@@ -313,7 +311,7 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
             now = source.pop()
         elif callable(step) and shown() != now:
             past, future, now = [*past, now], [], shown()
-        assert shown() == now
+        assert shown() == now, step
         if page.text_content("#save") == "Saved":
             assert_file_is_as_shown(visit)
         else:

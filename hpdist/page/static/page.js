@@ -229,6 +229,8 @@ $("report").onclick = (event) => {
 new ResizeObserver(() => viewer.resize()).observe($("view"));
 
 document.addEventListener("keydown", (event) => {
+  // A field has no change event if the text is the one that it had when it took the focus.
+  if (event.key === "Enter") form.flush();
   const action = { s: "save", z: event.shiftKey ? "redo" : "undo", y: "redo" }[event.key?.toLowerCase()];
   // While a text is being typed, undo is the field's own.
   if (!action || !(event.ctrlKey || event.metaKey) || event.altKey || (form.draft && action !== "save")) return;
