@@ -6,6 +6,7 @@ import hashlib
 import os
 import secrets
 import stat
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,8 @@ from hpdist.errors import HpdistError, InputError
 _LONGEST_STEM = 60
 # A result's summary is the last thing in its file, and ends within so many bytes.
 _TAIL = 2**20
+# A partial file that no lock vouches for is taken to be abandoned after so many seconds.
+_ABANDONED = 3600.0
 
 
 def _stem(path: Path) -> str:
@@ -50,12 +53,13 @@ def lock_name(path: Path) -> Path:
     return path.with_name(f".{_stem(path)}.hpdist-lock")
 
 
-def remove_partials(path: Path) -> None:
-    """Remove those that killed runs have left."""
+def remove_partials(path: Path, idle: float = 0.0) -> None:
+    """Remove those that killed runs have left, and that have not grown for `idle` seconds."""
     path = followed(path)
     for left in path.parent.glob(f"{glob.escape(_stem(path))}.{'[0-9a-f]' * 8}.partial"):
         with contextlib.suppress(OSError):
-            left.unlink()
+            if not idle or left.stat().st_mtime < time.time() - idle:
+                left.unlink()
 
 
 def tail_digest(path: Path) -> str:
@@ -86,8 +90,11 @@ def check_writable(path: Path) -> None:
 def most_private(*paths: Path) -> Path:
     """Return the file that gives others the fewest rights; the first name if there is none."""
     present = [path for path in paths if path.exists()]
-    others = stat.S_IRWXG | stat.S_IRWXO
-    return min(present, key=lambda path: path.stat().st_mode & others, default=paths[0])
+
+    def rights(path: Path) -> tuple[int, int]:
+        return path.stat().st_mode & stat.S_IRWXO, path.stat().st_mode & stat.S_IRWXG
+
+    return min(present, key=rights, default=paths[0])
 
 
 def create(partial: Path, like: Path) -> None:
@@ -144,6 +151,7 @@ def replacing(path: Path, like: Path | None = None) -> Iterator[Path]:
     It keeps its permissions, or takes those of `like` if it is new or they are stricter.
     """
     check_writable(path)
+    remove_partials(path, _ABANDONED)
     partial, like = fresh_name(path), most_private(path, like or path)
     try:
         with guarded(path, partial):

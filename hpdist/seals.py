@@ -6,6 +6,7 @@ that someone has edited since is therefore theirs.
 
 import contextlib
 import mmap
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -20,7 +21,7 @@ _EXPORTED_TABLE = re.compile(
     rb"x,y(,[a-z0-9_]+)+,spacing,order,indicator,estimated_error(,principal_\d)*\n"
     rb"[-+.,0-9einfa\n]*+"
 )
-# The viewers' file beside a result of formats 1 to 3 has no seal, and is known by this field.
+# The viewers' file beside a result of formats 1 to 3 has no seal. It alone has this field so spelt.
 _UNSEALED_XDMF = re.compile(rb'<Attribute Name="estimated_error" AttributeType="Scalar"')
 
 
@@ -63,7 +64,11 @@ def refuse_foreign(path: Path) -> None:
 def is_replaceable(path: Path) -> bool:
     """Whether nothing of the user's would be lost with what is there now."""
     try:
-        if not path.exists() or (path.is_file() and not path.stat().st_size):
+        if not path.exists():
+            return True
+        if not path.is_file() or not os.access(path, os.W_OK):
+            return False
+        if not path.stat().st_size:
             return True
         with _mapped(path) as content:
             return _is_own(content, path.suffix.lower())

@@ -154,8 +154,8 @@ class Case:
         probes = PROBE.read_each("probes", self.probes, self._scope)
         for row, (name, point) in zip(points, probes.items(), strict=True):
             row[:] = coordinates(f"probes.{name}", point, (domain.dimension,))
-        for index in np.flatnonzero(~domain.reaches(points)) if probes else ():
-            name, place = list(probes)[index], format_point(points[index])
+        if probes and not (inside := domain.reaches(points)).all():
+            name, place = list(probes)[inside.argmin()], format_point(points[inside.argmin()])
             raise InputError(f"probes.{name}: {place} lies outside the domain")
         return points
 

@@ -73,22 +73,33 @@ class CheckedGroup(Mapping[str, Any]):
         self._members: dict[str, Any] = {}
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._members:
-            if name not in self:
-                raise KeyError(name)
+        """A name is a path from this group, even if it begins with a slash."""
+        first, _, rest = name.strip("/").partition("/")
+        if not first:
+            return self
+        if first not in self._members:
+            if first not in self:
+                raise KeyError(first)
             with damage_explained(self._path):
-                member = self._group[name]
-            is_dataset = isinstance(member, h5py.Dataset)
-            elsewhere = member.id.fileno != self._group.id.fileno
-            if elsewhere or (is_dataset and (member.external or member.is_virtual)):
-                raise damaged(self._path, f"{name} leads to another file")
-            kind = CheckedDataset if is_dataset else CheckedGroup
-            self._members[name] = kind(member, self._path)
-        return self._members[name]
+                self._members[first] = self._opened(first)
+        return self._members[first][rest] if rest else self._members[first]
+
+    def _opened(self, name: str) -> Any:
+        """A link is not followed, since it could open any file."""
+        if self._group.id.links.get_info(name.encode()).type == h5py.h5l.TYPE_HARD:
+            member = self._group[name]
+            if isinstance(member, h5py.Group):
+                return CheckedGroup(member, self._path)
+            if not member.external and not member.is_virtual:
+                if member.size and not member.id.get_storage_size():
+                    raise damaged(self._path, f"{name} was never written")
+                return CheckedDataset(member, self._path)
+        raise damaged(self._path, f"{name} leads to another file")
 
     def __contains__(self, name: object) -> bool:
+        """Of its own members alone."""
         with damage_explained(self._path):
-            return name in self._group
+            return bool(self._group.id.links.exists(str(name).encode()))
 
     def __iter__(self) -> Iterator[str]:
         with damage_explained(self._path):

@@ -16,8 +16,8 @@ _POLL = 0.05
 
 
 @contextlib.contextmanager
-def claimed(path: Path) -> Iterator[None]:
-    """Hold the name, or raise `InputError`. Where files cannot be locked, do without."""
+def claimed(path: Path) -> Iterator[bool]:
+    """Hold the name, or raise `InputError`. Yields False where files cannot be locked."""
     lock, deadline = lock_name(path), time.monotonic() + _PATIENCE
     while True:
         try:
@@ -30,7 +30,7 @@ def claimed(path: Path) -> Iterator[None]:
                 ) from None
             time.sleep(_POLL)
     try:
-        yield
+        yield descriptor is not None
     finally:
         with contextlib.suppress(OSError):
             lock.unlink()
@@ -40,13 +40,17 @@ def claimed(path: Path) -> Iterator[None]:
 
 def _locked(lock: Path) -> int | None:
     """Return the open lock file. Raises `BlockingIOError` if it is another's, or just was."""
+    # NFS locks only what is open for writing, but another user's file may only be read.
+    access = os.O_RDONLY if lock.exists() and not os.access(lock, os.W_OK) else os.O_RDWR
     with contextlib.ExitStack() as stack:
         try:
-            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+            descriptor = os.open(lock, access | os.O_CREAT | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise
+        except PermissionError:  # not even that: it cannot be told whether its run is over
+            raise BlockingIOError from None
         except OSError:
             return None
         if not os.fstat(descriptor).st_nlink:  # its last holder has removed it meanwhile

@@ -46,7 +46,8 @@ def _claim(
     aside, seen = unfinished_name(path), {}
     files.check_writable(path)
     for name in (path, aside):
-        claims.enter_context(claimed(name))
+        if claims.enter_context(claimed(name)):
+            files.remove_partials(name)
         if _has_content(name):
             if any(source.exists() and name.samefile(source) for source in inputs):
                 raise InputError(f"{name}: is an input of this case; choose another name with -o")
@@ -60,8 +61,6 @@ def _claim(
     finished = path in seen and _is_finished(path, unreadable=True)
     for name in (path, aside) if finished else (path,):
         seals.refuse_foreign(_viewers_file(name))
-    for name in (path, aside, _viewers_file(path), _viewers_file(aside)):
-        files.remove_partials(name)
     return aside, seen, finished
 
 
@@ -85,7 +84,7 @@ def _viewers_file(result: Path) -> Path:
 
 
 class Destination:
-    """See `destination_at`."""
+    """Writes under the `path` that a run has claimed, or `aside` while that must stay as it is."""
 
     def __init__(
         self, team: Team, path: Path, aside: Path, seen: dict[Path, str], finished: bool

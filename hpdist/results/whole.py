@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -221,15 +221,25 @@ class Result:
             where = np.array(points, float, ndmin=2) if np.size(points) else np.empty((0, d))
             if where.ndim != 2 or where.shape[1] != d:
                 raise InputError(f"points: must have shape (N, {d}), not {where.shape}")
-        inside = np.isfinite(where).all(axis=1)
-        inside[inside] = self.domain.reaches(where[inside])
-        fields = {name: np.full(len(where), np.nan) for name in self.field_names}
-        for name, values in self.near(where[inside]).sample(where[inside]).items():
-            fields[name][inside] = values
-        if not inside.all():
-            message = f"{(~inside).sum()} of {len(where)} points lie outside the body and give nan"
-            warnings.warn(message, stacklevel=2)
+        (fields,) = self.sample_pieces(where, [slice(None)])
         return fields
+
+    def sample_pieces(self, points: Array, pieces: Sequence[slice]) -> Iterator[dict[str, Array]]:
+        """Yield the fields at each piece of the points. All that they need is read first."""
+        inside = np.isfinite(points).all(axis=1)
+        for piece in pieces:
+            finite = inside[piece].copy()
+            inside[piece][finite] = self.domain.reaches(points[piece][finite])
+        solution = self.near(points if inside.all() else points[inside])
+        if outside := len(points) - int(inside.sum()):
+            message = f"{outside} of {len(points)} points lie outside the body and give nan"
+            warnings.warn(message, stacklevel=3)
+        for piece in pieces:
+            rows = inside[piece]
+            fields = {name: np.full(len(rows), np.nan) for name in self.field_names}
+            for name, values in solution.sample(points[piece][rows]).items():
+                fields[name][rows] = values
+            yield fields
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file, in place of any earlier result. Collective.
@@ -247,8 +257,16 @@ class Result:
                     f"{path}: holds a finished result, and this one is {self.status}; "
                     "choose another name"
                 )
-            saved = self.status, self.solution, self.domain.shape, lambda: self.summary
-            write_result(destination, *saved, self.surface, self.other_surfaces())
+            shape, others = self.domain.shape, self.other_surfaces()
+            write_result(
+                destination,
+                self.status,
+                self.solution,
+                shape,
+                lambda: self.summary,
+                self.surface,
+                others,
+            )
 
     def other_surfaces(self) -> dict[str, Skin]:
         """Those of the states but the default one. Collective."""

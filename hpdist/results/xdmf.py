@@ -100,8 +100,8 @@ def _describe_grid(grid: ElementTree.Element, result: Path, group: Any, most_inl
         attribute = SubElement(
             grid,
             "Attribute",
-            Name=_plain(field),
             AttributeType=_KINDS[dataset.shape[1:]],
+            Name=_plain(field),
             Center="Node",
         )
         if field == first:

@@ -35,27 +35,33 @@ def functions_of(case: Case) -> list[Data]:
     return [data for data in given if data is not None and data.expression is None]
 
 
-def signature(team: Team, case: Case, points: Array, box: Any = None) -> dict[str, Any]:
-    """Return what a result keeps of the functions, given this rank's points of it. Collective."""
-    domain = case.problem.domain
-    box = np.array([domain.lower, domain.upper] if box is None else box)
-    sums = [
-        [
-            _sums(team, data, sites, case.analysis.span)
-            for sites in (
-                _in_box(team, box, data.timed, on_faces=False),
-                _in_box(team, box, data.timed, on_faces=True),
-                _at_points(points, data.timed),
-            )
+class Signature:
+    """What a result keeps of the functions. It is all collective."""
+
+    def __init__(self, team: Team, case: Case, box: Any = None) -> None:
+        domain = case.problem.domain
+        self._team, self._functions, self._span = team, functions_of(case), case.analysis.span
+        self._box = box = np.array([domain.lower, domain.upper] if box is None else box)
+        self._of_box = [
+            [
+                _sums(team, data, _in_box(team, box, data.timed, on_faces), self._span)
+                for on_faces in (False, True)
+            ]
+            for data in self._functions
         ]
-        for data in functions_of(case)
-    ]
-    return {"box": box.tolist(), "sums": sums}
+
+    def at(self, points: Array) -> dict[str, Any]:
+        """Return it for a result of which this rank has those points."""
+        sums = [
+            [*of_box, _sums(self._team, data, _at_points(points, data.timed), self._span)]
+            for data, of_box in zip(self._functions, self._of_box, strict=True)
+        ]
+        return {"box": self._box.tolist(), "sums": sums}
 
 
 def changed_functions(team: Team, case: Case, points: Array, stored: dict[str, Any]) -> list[str]:
-    """Return the keys of those that differ from a `signature`. Collective."""
-    present = signature(team, case, points, stored["box"])["sums"]
+    """Return the keys of those that differ from a `Signature`. Collective."""
+    present = Signature(team, case, stored["box"]).at(points)["sums"]
     pairs = zip(functions_of(case), present, stored["sums"], strict=False)
     return list(
         dict.fromkeys(data.key for data, new, old in pairs if not all(map(_same, new, old)))

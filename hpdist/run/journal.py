@@ -25,7 +25,7 @@ from hpdist.results.result import Result
 from hpdist.results.states import usual_state
 from hpdist.results.write import keep_result, write_result
 from hpdist.run.choice import Choice, choose_method
-from hpdist.run.functions import functions_of, signature
+from hpdist.run.functions import Signature, functions_of
 from hpdist.run.inputs import input_paths
 from hpdist.run.resuming import differences, doubt, is_unchanged
 from hpdist.version import __version__
@@ -77,7 +77,9 @@ class Journal:
         # Completes the answers of the solution that a run ends with.
         self.answer: Callable[[Solution], None] = lambda _: None
         self._summary: dict[str, Any] = {}
-        self._resumed: dict[str, Any] = {}  # the summary that the run has gone on from
+        self._resumed: dict[
+            str, Any
+        ] = {}  # the summary that it goes on from, until a pass is added
         self._sent = team.bytes_sent
         self._next_checkpoint = 0.0  # by `time.monotonic`
 
@@ -86,6 +88,10 @@ class Journal:
         """The method: that of a resumed result, unless the case rules it out."""
         with self._team.agreeing(), self._case.naming_file():
             return choose_method(self._case, None if self.latest is None else self.latest.method)
+
+    @cached_property
+    def _signature(self) -> Signature:
+        return Signature(self._team, self._case)
 
     def plain_history(self) -> list[dict[str, Any]]:
         """The records as the summary and observers have them."""
@@ -136,7 +142,7 @@ class Journal:
         def stop_the_watch() -> None:
             record.seconds = watch.lap(PHASES)
 
-        self.latest = solution
+        self.latest, self._resumed = solution, {}
         settings = self._case.adapt
         if self._best is None or record.supersedes(self.history[self._best[0]], settings):
             self._best = (len(self.history) - 1, solution)
@@ -198,8 +204,8 @@ class Journal:
             "fingerprints": self._fingerprints,
             "versions": versions(),
         }
-        if functions_of(case):
-            summary["functions"] = signature(self._team, case, solution.points)
+        if functions_of(case) and (self.destination or verdict is not RUNNING):
+            summary["functions"] = self._signature.at(solution.points)
 
         def finished() -> dict[str, Any]:
             last_moment()
@@ -215,8 +221,9 @@ class Journal:
             # Only viewers need the surface, so a mere checkpoint goes without.
             surface = None if verdict is RUNNING else result.surface
             others = None if verdict is RUNNING else result.other_surfaces()
-            saved = verdict.status, solution, case.shape, finished
-            write_result(destination, *saved, surface, others)
+            write_result(
+                destination, verdict.status, solution, case.shape, finished, surface, others
+            )
 
     def _probes(self, solution: Solution) -> dict[str, dict[str, float]]:
         fields = solution.sample(self._case.probe_points) if self._case.probes else {}

@@ -64,6 +64,8 @@ def doubt(case: Case, summary: Summary) -> str | None:
         for name, point in present["probes"].items():
             if stored["probes"].get(name, point) != point:
                 return f"probes.{name} has moved"
+    if not all(map(any, summary.get("functions", {}).get("sums", ()))):
+        return "a function fails where it would be compared"
     if "entries" in summary["fingerprints"]:
         return None
     # Before format 4 a result knew little of functions, and of entries only what its tables say.
@@ -77,11 +79,10 @@ def doubt(case: Case, summary: Summary) -> str | None:
 
 
 def is_unchanged(stored: Summary, present: Summary) -> bool:
-    """Whether a resumed run has ended just where the finished one did."""
+    """Whether a resumed run without a pass of its own has nothing to add to a finished result."""
     keys = "status", "kept_pass", "state", "case"
     same = all(_same(stored.get(key), present.get(key)) for key in keys)
-    seconds = (each["passes"][-1]["seconds"] for each in (stored, present))
-    return same and is_finished(stored["status"]) and _same(*seconds)
+    return same and is_finished(stored["status"])
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -77,7 +77,7 @@ def compile_kernels(team: Team, observer: Observer, method: str | None = None) -
     for name in [method] if method else METHODS:
         cached = [] if name in _ready else _cached(name)
         if team.any(cached is None):
-            folder = _folder_with_room()
+            folder = _folder_with_room(team)
             if folder is None:
                 cost = "; no cache has room for them, so every run does (see `hpdist doctor`)"
             else:
@@ -92,8 +92,18 @@ def compile_kernels(team: Team, observer: Observer, method: str | None = None) -
         _ready.add(name)
 
 
-def _folder_with_room() -> Path | None:
-    """Return this processor's folder in the first cache that can take a method's kernels."""
+def _folder_with_room(team: Team) -> Path | None:
+    """Return this processor's folder in the first cache that can take a method's kernels.
+
+    Of a host's ranks with the same caches one tries them, lest the trials fill a quota. Collective.
+    """
+    with team.on_this_host() as host:
+        caches = cache.folders().usable
+        trier = host.gather(caches).index(caches)
+        return host.gather(_try_folders() if host.rank == trier else None)[trier]  # type: ignore[no-any-return]
+
+
+def _try_folders() -> Path | None:
     for root in cache.folders().usable:
         with contextlib.suppress(OSError):
             cache.try_writing(folder := root / jit.machine_folder().name)

@@ -66,11 +66,15 @@ def test_rows_from_several_ranks_are_checked_on_a_resume(membrane):
     assert "fails its checksum" in cli("info", "bad.h5", status=2).stderr
 
 
-def test_a_result_reads_no_other_file():
+@pytest.mark.parametrize("how", ["storage", "link"])
+def test_a_result_reads_no_other_file(how):
     solve(*RUNS["collocation"])
     with h5py.File("case.h5", "r+") as file:
         count = len(file.pop("fields/value"))
         np.arange(float(count)).tofile("private")
-        file.create_dataset("fields/value", (count,), float, external="private")
+        if how == "storage":
+            file.create_dataset("fields/value", (count,), float, external="private")
+        else:
+            file["fields/value"] = h5py.ExternalLink("private", "/value")
     with pytest.raises(hpdist.InputError, match="leads to another file"):
         hpdist.open_result("case.h5")

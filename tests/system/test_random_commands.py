@@ -10,6 +10,7 @@ from support import SQUARE, finish, start
 
 from hpdist.results.hdf5 import h5py
 from hpdist.results.result import load_result
+from hpdist.results.standing import latest
 
 # Runs hpdist with a limit on the size of files, and kills it before its n-th change in the folder.
 MISHAPS = """
@@ -29,7 +30,8 @@ import hpdist.__main__
 """
 RESULTS = ["a.h5", "b.h5"]
 THEIRS = ["notes.txt", "points.csv", "photo.png", "page.html", "part.stl", "c.xdmf", "mesh.vtu"]
-POINT = [0.5, 0.5]
+# Of a unit source in a square that is held at zero, with its lower side insulated, by the series.
+POINT, PEAK = [0.5, 0.0], 0.11387
 
 
 def lay_out():
@@ -83,10 +85,15 @@ def play(seed, count):
         assert all(path.read_bytes() == content for path, content in theirs.items()), story
         for name in (name for name in RESULTS if name in finished or Path(name).exists()):
             result = load_result(Path(name))
-            assert np.isfinite(result.sample(POINT)["value"]).all(), story
             if result.status == "converged":
+                source = result.summary["case"]["equation"]["source"]
+                value = result.sample(POINT)["value"]
+                assert value == pytest.approx(source * PEAK, rel=2e-2), story
                 finished.add(name)
             assert name not in finished or result.status == "converged", story
+            assert np.isfinite(load_result(latest(Path(name))).sample(POINT)["value"]), story
+            if done.returncode == 0 and words[:4] == ["run", "case.toml", "-o", name]:
+                assert f"--set=equation.source={source}" in words and name in finished, story
             if name in before and done.returncode in (1, 2, 3):
                 assert Path(name).read_bytes() == before[name], story
     assert finished

@@ -234,3 +234,10 @@ def test_hdf5_locks_nothing_though_a_script_imports_it_first():
         other.stdout.readline()
         script("import h5py, hpdist\nassert hpdist.open_result('case.h5').status == 'converged'")
         other.communicate(b"\n")
+
+
+def test_a_viewers_file_that_a_tool_has_rewritten_stays():
+    solve()
+    ElementTree.parse("case.xdmf").write("case.xdmf")  # which drops the comment with the seal
+    with pytest.raises(hpdist.InputError, match="did not write it"):
+        solve(force=True)
