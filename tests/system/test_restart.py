@@ -16,6 +16,7 @@ import hpdist
 from hpdist.cli.run import seconds
 from hpdist.parallel.memory import cgroup_room
 from hpdist.results.hdf5 import h5py
+from hpdist.results.read import refuse_damaged
 
 LONG = ["l-shape", "--set=adapt.tolerance=1e-7"]
 
@@ -262,3 +263,27 @@ def test_format_3_opens_whole_and_resumes(name):
     else:
         column, value = FORMAT_3[name]
         assert result.probes["p"][column] == pytest.approx(value, rel=1e-3)
+
+
+def format_4_case(name):
+    """Each file in `tests/data` is what the first release of that format made of its case."""
+    if name == "load-cases":
+        return hpdist.load_case(ROOT / "tests/data/format-3-load-cases.toml")
+    entries = [hpdist.Boundary(on="box.xmin", value=0, name="cold")]
+    entries += [hpdist.Boundary(on="box.xmax", flux=lambda x, y, nx: np.exp(x - 1) * nx)]
+    first = hpdist.Discretization(method="collocation")
+    box, adapt = hpdist.Box([0, 0], [1, 0.25]), hpdist.Adapt(tolerance=0.1)
+    return hpdist.Case(box, hpdist.Poisson(), entries, adapt, first, probes={"p": [0.5, 0.1]})
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "value"),
+    [("function", "value", 0.5), ("load-cases", *FORMAT_3["load-cases"])],
+)
+def test_format_4_opens_whole_and_resumes(name, column, value):
+    shutil.copy(ROOT / f"tests/data/format-4-{name}.h5", "case.h5")
+    refuse_damaged(Path("case.h5"))
+    old = hpdist.open_result("case.h5")
+    result = hpdist.solve(format_4_case(name), output="case.h5", resume=True)
+    assert result.status == "converged" and result.passes == old.passes
+    assert result.probes["p"][column] == pytest.approx(value, rel=1e-2)
