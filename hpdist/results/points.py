@@ -8,7 +8,7 @@ import re
 import warnings
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,8 @@ from hpdist.arrays import AXES, Array
 from hpdist.errors import InputError, prefixed
 from hpdist.expressions.quantities import readings
 from hpdist.printable import printable
-from hpdist.textlines import blocks_of_lines
+from hpdist.results.point_rows import Table, number_in
+from hpdist.textlines import MAX_LINE, blocks_of_lines
 from hpdist.units import LENGTH, System
 
 # The bytes of the file.
@@ -26,21 +27,10 @@ MAX_BYTES = 2**29
 MAX_LINES = 10_000_000
 # The header lies within so many lines of the top.
 _HEADER_WITHIN = 50
-# The rows of totals lie within so many rows of the foot.
-_TOTALS_WITHIN = 50
-# A row's line, and its cells.
-Row = tuple[int, list[str]]
 _COLUMN = re.compile(r"([xyz])\s*(\(.*\)|\[.*\])?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-\"]|([kcdmnuµμ]?m|((kilo|centi|milli|micro)?met(er|re)|micron|mil)s?"
     r"|in(ch(es)?)?|ft|feet|foot)\.?",
-    re.IGNORECASE,
-)
-# A spreadsheet's error, in any language, or the hashes of a column that is too narrow.
-_CELL_ERROR = re.compile(r"#(N/[A-Z]|N[VB]|\w[^\sa-z]*[!?]|[¡¿]\S+|##+)")
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?(totals?|totale|totaal|totalt|sum|summe|somme|suma|som|gesamt\w*|ergebnis"
-    r"|average|avg|mean|mittelwert|moyenne|count|Σ|итого|合计|合計)( ?\(.*\))? ?[:=.]?",
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -51,15 +41,23 @@ def read_points(path: Path, dimension: int, system: System | None = None) -> Arr
 
     A column that states its unit is converted to the `system` of the result.
     """
+    usual_limit = csv.field_size_limit(MAX_LINE)  # it holds for the whole process
+    try:
+        return _read_points(path, dimension, system)
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _read_points(path: Path, dimension: int, system: System | None) -> Array:
     if path.is_file():  # it is far quicker to count the lines than to read their numbers
         deque(blocks_of_lines(path, MAX_BYTES, MAX_LINES), maxlen=0)
     lines = itertools.chain.from_iterable(blocks_of_lines(path, MAX_BYTES, MAX_LINES))
     top = list(itertools.islice(lines, _HEADER_WITHIN))
     first, delimiter, names, units = _find_header(path, top, dimension)
     columns = {name: names.index(name) for name in AXES if name in names}
-    rows = _rows(path, itertools.chain(top[first + 1 :], lines), first + 1, delimiter)
+    table = Table(path, delimiter, tuple(columns.values()))
     numbers, last = _Numbers(path, delimiter), max(columns.values())
-    for line, row in _without_totals(path, rows):
+    for line, row in table.rows(itertools.chain(top[first + 1 :], lines), first + 1):
         if not numbers.values and _units(row, columns.values()):
             units |= dict.fromkeys((name, row[index]) for name, index in columns.items())
             continue
@@ -76,18 +74,6 @@ def read_points(path: Path, dimension: int, system: System | None = None) -> Arr
     points = points[:, :dimension]
     points *= _sizes(path, units, system)[:dimension]
     return points
-
-
-def _rows(path: Path, lines: Iterable[str], above: int, delimiter: str) -> Iterator[Row]:
-    """Yield those that are neither empty nor comments. So many lines lie `above` these."""
-    ended = (f"{line}\n" for line in lines)
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            if "".join(row).strip() and not _is_comment(row):
-                yield above + reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"{path}: line {above + reader.line_num}: {error}") from None
 
 
 class _Numbers:
@@ -108,10 +94,7 @@ class _Numbers:
                 f"line {line}, column {name}: the comma in '{cell:.40}' may be a decimal mark or "
                 "group thousands; use one decimal mark throughout, and no grouping"
             )
-        try:
-            value = float(cell.replace(",", ".").replace("−", "-"))
-        except ValueError:
-            value = math.nan
+        value = number_in(cell)
         if not math.isfinite(value) and self._first_fault is None:
             cause = f"'{cell:.40}' is not a finite number" if cell else "is empty"
             self._first_fault = f"line {line}, column {name}: {cause}"
@@ -143,7 +126,7 @@ def _sizes(path: Path, units: Iterable[tuple[str, str]], system: System | None) 
         metres = dict.fromkeys(AXES, *{*metres.values()})
         if system is None:
             message = f"{path}: the result has no `units`, so the points are not converted"
-            warnings.warn(printable(message), stacklevel=3)
+            warnings.warn(printable(message), stacklevel=4)
             return [1.0] * len(AXES)
     if system is None:
         raise InputError(f"{path}: its columns differ in unit, and the result has no `units`")
@@ -159,26 +142,6 @@ def _in_metres(unit: str) -> float:
     raise InputError(f"'{unit:.40}' is no unit of length; write one such as mm, or none")
 
 
-def _without_totals(path: Path, all_rows: Iterable[Row]) -> Iterator[Row]:
-    """Yield all but those at the foot that a spreadsheet's user has labelled as sums or means."""
-    rows: deque[Row] = deque()
-    for row in all_rows:
-        rows.append(row)
-        if len(rows) > _TOTALS_WITHIN:
-            yield rows.popleft()
-    while len(rows) > 1 and (
-        label := next(filter(_TOTAL.fullmatch, map(str.strip, rows[-1][1])), None)
-    ):
-        message = f"{path}: line {rows.pop()[0]}: skipped the row of totals, '{label:.40}'"
-        warnings.warn(printable(message), stacklevel=3)
-    yield from rows
-
-
-def _is_comment(row: list[str]) -> bool:
-    first = row[0].strip()
-    return first.startswith("#") and not (len(row) > 1 and _CELL_ERROR.fullmatch(first))
-
-
 def _units(row: list[str], columns: Iterable[int]) -> bool:
     """Whether the row gives the coordinates' unit, as one under the header often does."""
     return all(index < len(row) and _UNIT.fullmatch(row[index].strip()) for index in columns)
@@ -192,7 +155,7 @@ def _find_header(
         for delimiter in ",;\t| ":
             row = next(
                 csv.reader(
-                    [line.lstrip("#").strip(" ")[:100_000].replace("\0", "")],
+                    [line.lstrip("#").strip(" ").replace("\0", "")],
                     delimiter=delimiter,
                     skipinitialspace=True,
                 ),
