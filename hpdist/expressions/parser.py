@@ -70,9 +70,9 @@ class _Parser:
 
     def expression(self, floor: int) -> int:
         """An operand and every following operator that binds tighter than `floor`."""
-        self.depth += 1
-        if self.depth > MAX_NESTING:
+        if self.depth > MAX_NESTING:  # the whole expression is at depth 0
             raise InputError(f"is nested deeper than the limit of {MAX_NESTING} levels")
+        self.depth += 1
         left, compared = self.operand(), None
         while (binding := _BINDING.get(self.next, 0)) > floor:
             operator = self.tokens.pop()[0]

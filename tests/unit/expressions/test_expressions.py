@@ -51,6 +51,13 @@ def test_refusals(text, words):
         parse(text)
 
 
+@pytest.mark.parametrize("opening", ["(", "abs("])
+def test_nesting_may_reach_its_limit(opening):
+    assert parse(opening * 100 + "1" + ")" * 100).constant == 1
+    with pytest.raises(InputError, match="limit of 100 levels"):
+        parse(opening * 101 + "1" + ")" * 101)
+
+
 def test_huge_powers_do_not_hang():
     assert parse("9^9^9^9").constant == math.inf
 
