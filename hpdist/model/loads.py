@@ -145,7 +145,7 @@ def _zoom_boundary(
         reading = _read(data, foot.points, foot.normals, foot.points - reach, foot.points + reach)
         applies = real.copy()
         own = Foot(*(column[real] for column in foot))
-        applies[real] = surfaces.having(entry)[surfaces.classify(own)]
+        applies[real] = surfaces.acts(entry, own)
         possible = real & condition.on_parts(foot)
         for column, datum in zip(reading.values.T, data, strict=True):
             if datum is where:

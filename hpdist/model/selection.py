@@ -4,7 +4,7 @@ Loads, films and springs add. Supports exclude one another, and the first wins. 
 selection takes the rest. `_gives_way` has the cases in which one entry is an exception to another.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ class Selection:
             for entry, condition in enumerate(conditions)
             if condition.slides and condition.where is not None
         }
-        labels, groups = self._matching(conditions, middles)
+        labels, groups = self._matching(conditions, middles, range(len(conditions)))
         areas = np.bincount(labels, facets.areas, len(groups))
         # The area that two entries both select; an entry shares all of its own with itself.
         self.shared = np.zeros((len(conditions), len(conditions)))
@@ -77,17 +77,34 @@ class Selection:
 
     def classify(self, conditions: Sequence[Condition], foot: Foot, possible: Array) -> Array:
         """Return the surface of each boundary point. Only the `possible` parts can have any."""
-        return self._numbered(conditions, *self._matching(conditions, foot, possible))
+        entries = (
+            entry
+            for entry, condition in enumerate(conditions)
+            if condition.parts is None or possible[condition.parts].any()
+        )
+        return self._numbered(conditions, *self._matching(conditions, foot, entries))
+
+    def acts(self, conditions: Sequence[Condition], entry: int, foot: Foot) -> Array:
+        """Return whether an entry that has a selection acts at each boundary point.
+
+        Only those that share some of its area can displace it, so no others are evaluated.
+        """
+        rivals = np.union1d(np.flatnonzero(self.shared[entry]), [entry])
+        labels, groups = self._matching(conditions, foot, rivals.tolist())
+        acting = [
+            entry in group
+            and any(action.entry == entry for action in self._resolved(conditions, group))
+            for group in groups
+        ]
+        return np.array(acting)[labels]
 
     def _matching(
-        self, conditions: Sequence[Condition], foot: Foot, possible: Array | None = None
+        self, conditions: Sequence[Condition], foot: Foot, entries: Iterable[int]
     ) -> tuple[Array, list[tuple[int, ...]]]:
-        """Return each point's group, and the entries that select the points of each group."""
+        """Return each point's group, and those of the `entries` that select each group's points."""
         labels, groups = np.zeros(len(foot.points), np.int64), list[tuple[int, ...]]([()])
-        for entry, condition in enumerate(conditions):
-            parts = condition.parts
-            if possible is not None and parts is not None and not possible[parts].any():
-                continue
+        for entry in entries:
+            condition = conditions[entry]
             if condition.selective:
                 rows = condition.matches(foot)
                 if entry in self._strips:

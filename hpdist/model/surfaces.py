@@ -169,6 +169,12 @@ class Surfaces(Sequence[Surface]):
         """Return the surface of each boundary point."""
         return self._selection.classify(self._conditions, foot, self._domain.possible_parts(foot))
 
+    def acts(self, entry: int, foot: Foot) -> Array:
+        """Return whether an entry acts at each boundary point."""
+        if self._conditions[entry].selective:
+            return self._selection.acts(self._conditions, entry, foot)
+        return self.having(entry)[self.classify(foot)]
+
     def having(self, entry: int) -> Array:
         """Return whether an entry acts on each surface."""
         acts = np.zeros(len(self._list), bool)
