@@ -1,19 +1,12 @@
 """A self-contained HTML page. Every piece of text passes through `escape`."""
 
-import json
-import re
+import html
 from collections.abc import Iterable
-from html import escape
 from pathlib import Path
 from typing import Any
 
 from hpdist.printable import printable_lines
 
-# The code in a page is hpdist's own. No text that has been escaped can begin any.
-_CODE = re.compile(r"(<script>.*?</script>)", re.DOTALL)
-# Data for that code, in which JSON has escaped all but ASCII.
-_DATA = re.compile(r'<script type="application/json".*?</script>', re.DOTALL)
-_ESCAPES = re.compile(r"(?:\\u[0-9a-f]{4}|\\.)+")
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 72rem; margin: 2rem auto;
        padding: 0 1rem; }
@@ -39,6 +32,11 @@ footer { margin-top: 2rem; color: #667; font-size: .85rem; }
 """
 
 
+def escape(text: str) -> str:
+    """Return it as HTML, without control characters."""
+    return html.escape(printable_lines(text))
+
+
 def table(header: Iterable[str], rows: Iterable[Iterable[Any]], kind: str = "") -> str:
     """With `kind` "words", cells are aligned as text."""
 
@@ -60,17 +58,7 @@ def page_of(title: str, body: str) -> bytes:
 {body}
 </body></html>
 """
-    parts = _CODE.split(page)
-    parts[::2] = (_DATA.sub(_printable_data, printable_lines(part)) for part in parts[::2])
-    return "".join(parts).encode(errors="replace")
-
-
-def _printable_data(data: re.Match[str]) -> str:
-    def cleaned(escapes: re.Match[str]) -> str:
-        text = printable_lines(json.loads(f'"{escapes[0]}"'))
-        return json.dumps(text)[1:-1].replace("<", "\\u003c")
-
-    return _ESCAPES.sub(cleaned, data[0])
+    return page.encode()
 
 
 def write_page(path: Path, title: str, body: str) -> None:

@@ -3,13 +3,12 @@
 import base64
 import io
 from collections.abc import Iterator
-from html import escape
 from pathlib import Path
 from typing import Any
 
 from hpdist.arrays import format_point
 from hpdist.pictures.figures import View, choose_view, draw
-from hpdist.pictures.page import table, write_page
+from hpdist.pictures.page import escape, table, write_page
 from hpdist.pictures.panels import Panels
 from hpdist.pictures.scenes import has_shapes, scene_of
 from hpdist.pictures.viewer import embedded

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpdist.arrays import Array, in_space
+from hpdist.printable import printable_lines
 
 # A browser is slow beyond this, so finer surfaces are thinned.
 _MOST_TRIANGLES = 250_000
@@ -156,10 +157,22 @@ def library() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
+def _printable(content: Any) -> Any:
+    """Return plain values without control characters in any of their strings."""
+    if isinstance(content, str):
+        return printable_lines(content)
+    if isinstance(content, dict):
+        return {key: _printable(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_printable(value) for value in content]
+    return content
+
+
 def embedded(scene: Scene, caution: str | None = None) -> str:
     """Return HTML that needs nothing from outside the page, with any `caution` on the picture."""
+    content = _printable(content_of(scene) | {"caution": caution})
     # With no "<" left in it, nothing in the data can end its element.
-    data = json.dumps(content_of(scene) | {"caution": caution}).replace("<", "\\u003c")
+    data = json.dumps(content).replace("<", "\\u003c")
     return f"""<style>{STYLE.read_text("utf-8")}</style><div id="viewer"></div>
 <script type="application/json" id="scene">{data}</script>
 <script>{library().read_text("utf-8")}</script>
