@@ -219,9 +219,11 @@ class Combination(Shape):
     @cached_property
     def _row(self) -> tuple[Shape, list[Primitive], Crowd] | None:
         """What comes before a long row of shapes that are all added or all cut; and that row."""
+        if self.operation == "&":
+            return None
         first: Shape = self
         row = []
-        while isinstance(first, Combination) and first.operation == self.operation != "&":
+        while isinstance(first, Combination) and first.operation == self.operation:
             if not isinstance(first.right, Primitive):
                 break
             row.append(first.right)

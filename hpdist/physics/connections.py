@@ -80,7 +80,8 @@ class Assembly:
         # By a group's name, the joints that name it first. None has those for every pair.
         self._joints_from: dict[str | None, list[int]] = {}
         for index, joint in enumerate(self.joints):
-            self._joints_from.setdefault(joint.members and joint.members[0], []).append(index)
+            first_group = None if joint.members is None else joint.members[0]
+            self._joints_from.setdefault(first_group, []).append(index)
         self.members = self._members()
         if self.joints or self.bolts:
             self._joints_from.setdefault(None, []).append(len(self.joints))

@@ -40,7 +40,11 @@ class Candidates(NamedTuple):
 def find_candidates(problem: Problem, cells: Array, seed: int) -> Candidates:
     """The candidates of some cells. A cell's do not depend on which others are given."""
     domain, pieces = problem.domain, list[Candidates]()
-    for index in domain.crowd.near(cells["center"], cells["size"]) or [0]:
+    nearby = domain.crowd.near(cells["center"], cells["size"])
+    if not nearby:
+        # Any shape then gives no candidates, in columns of the right types and widths.
+        nearby = [0]
+    for index in nearby:
         points, owners = _near_surface(domain.primitives[index], cells, seed)
         if pieces and not len(points):
             continue
