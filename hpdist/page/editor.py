@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from hpdist.errors import InputError
 from hpdist.page.analyses import KINDS, shares_equation, without_unsuited
 from hpdist.page.document import Changed, Document
-from hpdist.page.fields import keeping_quantities, typed
+from hpdist.page.fields import keeping_quantities, restated, typed
 from hpdist.page.history import History, Moment
 from hpdist.page.inputs import heat_results
 from hpdist.page.names import result_of, unused_name
@@ -119,7 +119,7 @@ class Editor:
 
     def _put_down(self, lifted: _Lifted, body: Part, part: int) -> int:
         version, index = lifted.before, lifted.place
-        entry = version.tables["boundary"][index]
+        entry = restated(version, self._version)["boundary"][index]
         if self._version.text != lifted.after.text:
             index = min(index, len(self._version.serials["boundary"]))
             version = self._version.changed(

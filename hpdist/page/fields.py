@@ -9,7 +9,7 @@ from typing import Any
 from hpdist.case.load import reader_of
 from hpdist.errors import InputError, prefixed
 from hpdist.expressions.quantities import split_quantity
-from hpdist.page.version import LISTS, Change, leaves_of, setting, table_of, value_at
+from hpdist.page.version import LISTS, Change, Version, leaves_of, setting, table_of, value_at
 from hpdist.schema.keys import declarations
 from hpdist.units import Kind, system_of
 
@@ -57,6 +57,14 @@ def _quantity(text: str, unit: str | None) -> int | float | str:
     if unit is not None:
         return f"{text} {unit}"
     return int(number) if number.is_integer() and abs(number) < _LARGEST_INTEGER else number
+
+
+def restated(earlier: Version, now: Version) -> dict[str, Any]:
+    """Return the tables of an earlier version, so that their values mean the same in the case now.
+
+    Whatever the page brings back goes through here, since the units may have changed meanwhile.
+    """
+    return earlier.changed(keeping_quantities(earlier.tables, now.tables.get("units"))).tables
 
 
 def keeping_quantities(tables: dict[str, Any], units: Any) -> list[Change]:

@@ -12,6 +12,7 @@ from hpdist.case.typical import PROPERTIES
 from hpdist.errors import InputError
 from hpdist.page.analyses import KINDS, kind_of, shares_equation, with_settings, without_unsuited
 from hpdist.page.document import Document
+from hpdist.page.fields import restated
 from hpdist.page.names import obstacle, result_of, unused_name, usable_result
 from hpdist.page.version import Change, Version, entries_of, setting, table_of
 from hpdist.results.standing import latest
@@ -88,7 +89,7 @@ class Study:
         if left is not None and left.after.text == now.text:
             version = left.before  # with its comments and its layout
         else:
-            version = now.changed(changes(left.before.tables if left else None))
+            version = now.changed(changes(restated(left.before, now) if left else None))
         self._left[leaving] = _Left(now, version)
         return version
 

@@ -12,10 +12,13 @@ from hpdist.case.load import MAX_BYTES, tables_of
 from hpdist.errors import InputError
 from hpdist.page import splicing
 from hpdist.page.spans import KeyPath
+from hpdist.schema.limits import refuse_over
 
 # The tables that are lists of entries.
 LISTS = ("material", "connection", "bolt", "boundary")
 _SERIALS = itertools.count(1)
+# What a refusal calls the text that an edit would give.
+_EDITED = "The edited case"
 
 Steps = Annotated[list[StrictStr | Annotated[StrictInt, Field(ge=0)]], Field(min_length=1)]
 
@@ -86,10 +89,12 @@ class Version:
         """Return the version after all the changes, or raise `InputError`."""
         version = self
         for change in changes:
+            key = ".".join(map(str, change.path))
             try:
                 version = version._after(change, keep_comments)
-            except (LookupError, TypeError, ValueError, AttributeError, InputError):
-                key = ".".join(map(str, change.path))
+            except InputError as error:
+                raise InputError(f"{key:.60}: is not changed. {error}") from None
+            except (LookupError, TypeError, ValueError, AttributeError):
                 raise InputError(f"{key}: cannot be changed so; edit the case file") from None
         return version
 
@@ -102,8 +107,9 @@ class Version:
             text = splicing.with_item(self.text, path, change.value)
         else:
             text = splicing.with_value(self.text, path, change.value)
-        fresh = Version.of(text, "")
-        if _spelt(fresh.tables) != _spelt(wanted) or len(text.encode()) > MAX_BYTES:
+        refuse_over(_EDITED, len(text.encode()), MAX_BYTES, "bytes")
+        fresh = Version.of(text, _EDITED)
+        if _spelt(fresh.tables) != _spelt(wanted):
             raise ValueError("the text does not say what is wanted")
         serials, name = copy.deepcopy(self.serials), str(path[0])
         if name in LISTS and len(path) == 2 and change.do == "remove":

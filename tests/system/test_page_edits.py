@@ -55,7 +55,7 @@ TOP, FRONT, END = [20, 5, 10], [20, 0, 5], [40, 5, 5]
 
 @pytest.fixture
 def visiting(browser):
-    """Opens the page of a case with that text."""
+    """Opens the page of a case with that text, for a test that makes other studies."""
     with serving_here(browser) as visit:
         yield lambda text: visit(write_case(text))
 
@@ -210,6 +210,20 @@ def test_a_quantity_outlasts_a_change_of_units(showing):
     assert hpdist.load_case("case.toml").entries.equation.strength == pytest.approx(51488.4)
 
 
+def test_so_does_one_that_comes_back_afterwards(showing):
+    hook = '[[boundary]]\nname = "hook"\non = "bar.xmax"\nforce = [0, 0, -100]\n'
+    visit = showing(BLOCK.replace("poisson", "elasticity") + "strength = 355\n" + hook)
+    visit.choose("#material", "aluminium")
+    visit.click(".entry .title")
+    visit.pick(END)
+    visit.choose("#system", "in")
+    visit.pick([length / 25.4 for length in FRONT])
+    visit.choose("#material", "steel")
+    tables = saved(visit)
+    assert tables["equation"]["strength"] == "355 MPa"
+    assert tables["boundary"][0]["force"] == [0, 0, "-100 N"]
+
+
 def test_another_writers_file_is_offered_and_mine_can_come_back(showing):
     visit = showing(BAR)
     visit.type("boundary.1.force.2", "-7")
@@ -260,6 +274,8 @@ def assert_file_is_as_shown(visit):
 def test_random_edits_undos_saves_and_reloads(visiting, seed):
     visit, dice = visiting(BAR), random.Random(seed)
     page = visit.page
+    page.set_viewport_size({"width": 620, "height": 320})  # drawing is most of a step's time
+    visit.reload()
 
     def shown():
         return page.evaluate("[file.textContent, text.textContent]")
@@ -270,6 +286,8 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
             text = dice.choice(["", *map(str, range(1, 9))])
             page.fill(f"[id='{identity}']", text)
             page.keyboard.press(dice.choice(["Tab", "Enter", "Control+s"]))
+            visit.settle()
+            assert not text or page.input_value(f"[id='{identity}']").split()[0] == text
 
     def pick():
         if tool := dice.choice([None, *page.locator(".tools button, .entry .title").all()]):
@@ -291,10 +309,10 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
         page.select_option(identity, dice.choice(values))
 
     # The test keeps a history of its own, of what the page has shown.
-    past, future, now = [], [], shown()
+    past, future, now, effective = [], [], shown(), set()
     steps = {type_a_number: 30, pick: 7, remove: 5, choose: 16}
     steps |= {"undo": 18, "redo": 7, "save": 16, "reload": 1}
-    drawn = dice.choices(list(steps), list(steps.values()), k=400 if seed else 60)
+    drawn = dice.choices(list(steps), list(steps.values()), k=400 if seed else 200)
     for step in [*drawn, "reload", "save"]:
         if step == "reload":
             visit.reload()
@@ -311,8 +329,10 @@ def test_random_edits_undos_saves_and_reloads(visiting, seed):
             now = source.pop()
         elif callable(step) and shown() != now:
             past, future, now = [*past, now], [], shown()
+            effective.add(step)
         assert shown() == now, step
         if page.text_content("#save") == "Saved":
             assert_file_is_as_shown(visit)
         else:
             assert step != "save"
+    assert effective == {type_a_number, pick, remove, choose}

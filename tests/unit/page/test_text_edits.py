@@ -5,11 +5,13 @@ import random
 
 import pytest
 
+from hpdist.case.load import MAX_BYTES
 from hpdist.errors import InputError
 from hpdist.expressions.scope import Scope
 from hpdist.page.fields import keeping_quantities, typed
 from hpdist.page.version import Change, Version, leaves_of, setting, value_at
 from hpdist.schema.keys import declarations
+from hpdist.schema.limits import MAX_DEPTH
 from hpdist.units import SYSTEMS
 
 LAYOUTS = [
@@ -63,7 +65,18 @@ def test_any_change_suits_any_layout(text):
                 changes.append(setting(path, value))
             version = version.changed([dice.choice(changes)])
             assert len(version.serials["boundary"]) == len(version.tables.get("boundary", []))
-            assert ("# kept 1" in version.text) == bool(text) or "a # b" not in version.text
+            its_line_has_gone = "a # b" in text and "a # b" not in version.text
+            assert ("# kept 1" in version.text) == bool(text) or its_line_has_gone
+
+
+@pytest.mark.parametrize(
+    "change",
+    [setting(["equation", *"a" * (MAX_DEPTH + 1)], 1), setting(["equation", "a"], "b" * MAX_BYTES)],
+    ids=["deep", "long"],
+)
+def test_an_edit_meets_the_limits_of_a_case(change):
+    with pytest.raises(InputError, match=rf"The edited case.*({MAX_DEPTH}|{MAX_BYTES:,})"):
+        Version.of("[equation]", "case").changed([change])
 
 
 def test_every_unit_that_is_written_for_a_bare_number_reads_back():
