@@ -46,6 +46,30 @@ def visiting(browser):
         yield visit
 
 
+@pytest.fixture(scope="module")
+def tab(browser, tmp_path_factory):
+    """One for several tests, since it takes seconds to load."""
+    folder = tmp_path_factory.mktemp("answers")
+    with serving_here(browser) as visiting:
+        yield visiting(write_case(STRIP, folder / "case.toml")), folder
+
+
+@pytest.fixture
+def answering(tab, in_scratch_folder, monkeypatch):
+    """Shows in the shared tab the answer to a case with that text."""
+    visit, folder = tab
+    monkeypatch.chdir(folder)
+
+    def answer(text):
+        solved(text)
+        visit.page.dispatch_event("#reload", "click")
+        visit.settle()
+        visit.click("#answer-tab")
+        return visit
+
+    return answer
+
+
 def solved(text, name="case"):
     """Write a case and its result, and return the case's name."""
     hpdist.solve(
@@ -131,8 +155,8 @@ def test_solve_leaves_foreign_files_alone(visiting):
     assert_current(visiting("case.toml"))
 
 
-def test_an_edit_in_any_tab_marks_the_picture_and_the_report(visiting):
-    visit = visiting(solved(STRIP))
+def test_an_edit_in_any_tab_marks_the_picture_and_the_report(answering):
+    visit = answering(STRIP)
     assert_current(visit)
     other = Visit(visit.browser, visit.page.url, small=True)
     other.type("boundary.1.force.0", "-200")
@@ -145,7 +169,7 @@ def test_an_edit_in_any_tab_marks_the_picture_and_the_report(visiting):
     assert_current(visit)
 
 
-def test_files_count_by_their_content(visiting):
+def test_files_count_by_their_content(answering):
     for name, length in (("short.step", 20), ("long.step", 30)):
         cad.write_assembly(name, {"bar": (cad.block([0, 0, 0], [length, 10, 10]), [0, 0, 0])})
     body = (
@@ -157,7 +181,7 @@ def test_files_count_by_their_content(visiting):
     stress += 'temperature.result = "heat.h5"\nreference_temperature = "20 degC"\n'
     shutil.copy("short.step", "part.step")
     solved(heat, "heat")
-    visit = visiting(solved(stress))
+    visit = answering(stress)
     assert_current(visit)
     dates = os.stat("part.step")
     shutil.copy("long.step", "part.step")
@@ -169,8 +193,8 @@ def test_files_count_by_their_content(visiting):
     assert_old(visit, "heat result")
 
 
-def test_the_report_leads_with_the_governing_state(visiting):
-    visit = visiting(solved(STRIP + '\n[analysis]\ntype = "buckling"\n'))
+def test_the_report_leads_with_the_governing_state(answering):
+    visit = answering(STRIP + '\n[analysis]\ntype = "buckling"\n')
     critical = visit.page.text_content("#buckling-factor strong")
     visit.choose("#state", "buckling3")
     assert visit.page.text_content("#buckling-factor strong") != critical
