@@ -114,6 +114,9 @@ def plot(
     from hpdist.pictures.report import save_report
 
     target = target or companion_of(path, ".png")
-    save = save_report if target.suffix.lower() in (".html", ".htm") else save_figure
-    save(_opened(path, state, labelled=True), target, field, deformed, section)
+    result = _opened(path, state, labelled=True)
+    if target.suffix.lower() in (".html", ".htm"):
+        save_report(result, target, field, deformed, section, state_asked=state is not None)
+    else:
+        save_figure(result, target, field, deformed, section)
     say(f"wrote {target}")

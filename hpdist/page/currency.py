@@ -27,8 +27,8 @@ def why_old(
 ) -> str | None:
     """Return what has changed since the result was solved, or None if nothing has.
 
-    `case` is what the document comes to, unless it is refused. Files count by their content. One
-    that is missing, as beside a result that has come alone, says nothing against the result.
+    `case` is what the document comes to, unless it is refused. Files count by their content. If
+    all are missing, as beside a result that has come alone, that says nothing against it.
     """
     tables = document.tables
     if not same_case(tables, summary["case"]):
@@ -36,8 +36,11 @@ def why_old(
     if document.conflict() and not same_case(document.tables_on_disk(), summary["case"]):
         return f"{document.path.name} has been changed elsewhere"
     files = input_files(document.path, tables)
-    if not files or not all(file.exists() for file in files):
+    missing = [file for file in files if not file.exists()]
+    if len(missing) == len(files):
         return None
+    if missing:
+        return f"{missing[0].name}, which the case reads, is missing"
     if case is None:
         return "a file that the case reads has changed"
     present, stored = case.fingerprints(), summary["fingerprints"]

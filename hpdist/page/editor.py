@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 from hpdist.errors import InputError
 from hpdist.page.analyses import KINDS, shares_equation, without_unsuited
 from hpdist.page.document import Changed, Document
-from hpdist.page.fields import keeping_quantities, restated, typed
+from hpdist.page.fields import is_slip, keeping_quantities, restated, typed
 from hpdist.page.history import History, Moment
 from hpdist.page.inputs import heat_results
 from hpdist.page.names import result_of, unused_name
 from hpdist.page.part import Part
 from hpdist.page.study import Study
-from hpdist.page.version import Change, Version, setting
+from hpdist.page.version import Change, Version, setting, value_at
 
 # The others can name files, or pass options to PETSc, which can.
 EDITABLE = ("units", "analysis", "equation", "material", "connection", "bolt", "boundary", "adapt")
@@ -32,6 +32,7 @@ class Editor:
     def __init__(self, study: Study) -> None:
         self.history, self._studies = History(study), [study]
         self._lifted: dict[int, _Lifted] = {}
+        self._before_slips: dict[str, Any] = {}  # by a key and a mistyped value of it
 
     @property
     def study(self) -> Study:
@@ -85,8 +86,14 @@ class Editor:
         self.history.edit(version)
 
     def enter(self, revision: int | None, path: list[str | int], text: str) -> None:
-        """Take what has been typed into a field."""
-        self.change(revision, [typed(self.history.seen(revision).tables, path, text)])
+        """Take what has been typed into a field. A slip does not cost the field its unit."""
+        tables, key = self.history.seen(revision).tables, [s for s in path if isinstance(s, str)]
+        before = value_at(tables, path)
+        meant = self._before_slips.get(repr([key, before]), before)
+        change = typed(tables, path, text, meant)
+        self.change(revision, [change])
+        if is_slip(tables, change.value):
+            self._before_slips[repr([key, change.value])] = meant
 
     def pick(
         self,

@@ -18,29 +18,51 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNOR
 _LARGEST_INTEGER = 2**53
 # The keys whose whole list is typed into one field, with commas.
 _TYPED_LISTS = ("times",)
+_ELASTIC_CONSTANTS = ("equation", "young"), ("equation", "poisson")
 
 
-def typed(tables: dict[str, Any], path: Sequence[str | int], text: str) -> Change:
+def typed(
+    tables: dict[str, Any], path: Sequence[str | int], text: str, meant: Any = None
+) -> Change:
     """Return the change that a text in the field at `path` makes.
 
     A bare number keeps the unit of the value that it replaces. An empty field takes the default,
-    which for a component is 0.
+    which for a component is 0. If the field holds a slip, `meant` is the value before that.
 
     Raises:
         InputError: if the field is empty, and its key has no default.
     """
     before, text = value_at(tables, path), text.strip()
     if not text and isinstance(path[-1], str):
-        if path[0] in LISTS or (len(path) > 2 and before is not None):
+        if path[0] in LISTS or (before is not None and _is_needed(tables, path)):
             raise InputError(f"{path[-1]}: has no default, so it keeps its value of {before}")
         return setting(path, None)
     parameters = table_of(tables, "parameters")
-    units = [_unit_of(leaf, parameters) for _, leaf in leaves_of(before)] or [None]
+    units = [_unit_of(leaf, parameters) for _, leaf in leaves_of(meant or before)] or [None]
     if path[-1] not in _TYPED_LISTS:
         return setting(path, _quantity(text or "0", units[0]))
     parts = [part.strip() for part in text.split(",") if part.strip()]
     units += units[-1:] * len(parts)
     return setting(path, list(map(_quantity, parts, units)))
+
+
+def _is_needed(tables: dict[str, Any], path: Sequence[str | int]) -> bool:
+    """Whether nothing would stand in for the key, as a default or a material's figure does."""
+    if tuple(path) in _ELASTIC_CONSTANTS:
+        return "material" not in table_of(tables, "equation")
+    return len(path) > 2 or tuple(path) == ("analysis", "end")
+
+
+def is_slip(tables: dict[str, Any], value: Any) -> bool:
+    """Whether any text in a value reads neither as a quantity nor as an expression."""
+    try:
+        scope = reader_of(tables, Path()).scope
+        for _, leaf in leaves_of(value):
+            if isinstance(leaf, str) and leaf != "free":
+                scope.read(leaf, None)
+    except InputError:
+        return True
+    return False
 
 
 def _unit_of(value: Any, parameters: dict[str, Any]) -> str | None:

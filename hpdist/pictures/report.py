@@ -16,7 +16,7 @@ from hpdist.progress import is_finished
 from hpdist.results.layout import leading_field
 from hpdist.results.result import Result
 from hpdist.results.standing import shortfall_in_time
-from hpdist.results.states import of_state, states_in_words
+from hpdist.results.states import of_state, states_in_words, usual_state
 from hpdist.seals import publishing
 from hpdist.words import answers_in_words, cautions_of, headlines, probe_in_words, verdict_in_words
 
@@ -146,12 +146,7 @@ def governing_state(summary: dict[str, Any]) -> str | None:
     for key in _GOVERNING:
         if envelope.get(key):
             return str(envelope[key]["state"])
-    return _default_state(summary) if states else None
-
-
-def _default_state(summary: dict[str, Any]) -> str:
-    states = summary["states"]
-    return str(max(states, key=lambda name: states[name].get("time", 0.0)))
+    return usual_state(summary)
 
 
 def _governing_in_words(summary: dict[str, Any]) -> str:
@@ -208,10 +203,12 @@ def report_of(
     deformed: bool = False,
     section: bool = False,
     old: str | None = None,
+    state_asked: bool = False,
 ) -> str:
     """Return its body: the governing state's picture, figures and warnings, and then the rest.
 
-    `old` says what has changed since it was solved, if anything has.
+    `old` says what has changed since it was solved, if anything has. With `state_asked`, the
+    result's default state gets a section too.
     """
     asked, governing = result, governing_state(result.summary)
     if governing is not None and governing != asked.summary["state"]:
@@ -225,7 +222,7 @@ def report_of(
     verdict, mark = _standing(summary, old)
     others = (name for name in view.names if name != lead)
     pictures = "".join(_picture(result, panels, view, name, mark) for name in others)
-    chosen = result is not asked and asked.summary["state"] != _default_state(summary)
+    chosen = state_asked and result is not asked
     return f"""{verdict if mark else ""}
 {_governing_in_words(summary)}
 {_lead_picture(result, panels, view, lead, mark)}
@@ -246,8 +243,9 @@ def report_of(
 
 
 def save_report(
-    result: Result, path: Path, field: str | None, deformed: bool = False, section: bool = False
+    result: Result, path: Path, field: str | None, deformed: bool, section: bool, state_asked: bool
 ) -> None:
     """See `report_of`."""
     with publishing(path) as partial:
-        write_page(partial, result.summary["title"], report_of(result, field, deformed, section))
+        body = report_of(result, field, deformed, section, state_asked=state_asked)
+        write_page(partial, result.summary["title"], body)

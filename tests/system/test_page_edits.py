@@ -210,7 +210,14 @@ def test_a_quantity_outlasts_a_change_of_units(showing):
     assert hpdist.load_case("case.toml").entries.equation.strength == pytest.approx(51488.4)
 
 
-def test_so_does_one_that_comes_back_afterwards(showing):
+def test_a_slip_does_not_cost_a_field_its_unit(showing):
+    visit = showing(BAR)
+    for text in ("2,5", "-", "2.5"):
+        visit.type("boundary.2.pressure", text)
+    assert saved(visit)["boundary"][2]["pressure"] == "2.5 kPa"
+
+
+def test_a_quantity_that_comes_back_outlasts_a_change_of_units(showing):
     hook = '[[boundary]]\nname = "hook"\non = "bar.xmax"\nforce = [0, 0, -100]\n'
     visit = showing(BLOCK.replace("poisson", "elasticity") + "strength = 355\n" + hook)
     visit.choose("#material", "aluminium")
