@@ -142,7 +142,7 @@ def governing_state(summary: dict[str, Any]) -> str | None:
 
     That is the worst load case or combination, the lowest mode, or a transient's last time.
     """
-    states, envelope = list(summary.get("states") or ()), summary.get("envelope") or {}
+    envelope = summary.get("envelope") or {}
     for key in _GOVERNING:
         if envelope.get(key):
             return str(envelope[key]["state"])
