@@ -13,7 +13,6 @@ from hpdist.errors import HpdistError, InputError
 from hpdist.parallel.team import Team
 from hpdist.progress import is_finished
 from hpdist.results.claim import claimed
-from hpdist.results.reach import prove_shared
 from hpdist.results.read import read_summary, refuse_unless_result
 from hpdist.results.standing import UNFINISHED, unfinished_name
 
@@ -23,8 +22,7 @@ def destination_at(team: Team, path: Path, inputs: Iterable[Path] = ()) -> Itera
     """Keep other runs off the name within the block. Collective.
 
     Raises:
-        InputError: if the name is in use, is that of one of the `inputs` or of a foreign file, or
-            cannot be written by every rank.
+        InputError: if the name is in use, or is that of one of the `inputs` or of a foreign file.
     """
     if path.suffix.lower() in (".xdmf", ".toml") or not path.name:
         raise InputError(f"{path}: a result is an HDF5 file; end its name in .h5")
@@ -35,7 +33,6 @@ def destination_at(team: Team, path: Path, inputs: Iterable[Path] = ()) -> Itera
         )
     with contextlib.ExitStack() as claims:
         found = team.on_first(lambda: _claim(path, list(inputs), claims))
-        prove_shared(team, path)
         yield Destination(team, path, *found)
 
 

@@ -19,6 +19,7 @@ from hpdist.method import Skin, Solution
 from hpdist.progress import size_in_words
 from hpdist.results.destination import destination_at
 from hpdist.results.layout import node_fields
+from hpdist.results.reach import prove_shared
 from hpdist.results.states import of_state
 from hpdist.results.write import write_result
 
@@ -257,6 +258,7 @@ class Result:
                     f"{path}: holds a finished result, and this one is {self.status}; "
                     "choose another name"
                 )
+            prove_shared(self.team, destination.path)
             shape, others = self.domain.shape, self.other_surfaces()
             write_result(
                 destination,

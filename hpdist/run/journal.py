@@ -20,6 +20,7 @@ from hpdist.parallel.team import Team
 from hpdist.progress import Stopwatch
 from hpdist.results import hdf5
 from hpdist.results.destination import Destination
+from hpdist.results.reach import prove_shared
 from hpdist.results.read import read_result, read_summary
 from hpdist.results.result import Result
 from hpdist.results.states import usual_state
@@ -98,7 +99,7 @@ class Journal:
         return [record.plain() for record in self.history]
 
     def open(self, resume: bool, force: bool) -> None:
-        """Heed a result that is there already: with `resume`, take up its run."""
+        """Heed a result that is there already: with `resume`, take up its run. Try the folder."""
         path = self.destination and self.destination.earlier
         if path and resume:
             self._resume(path)
@@ -106,6 +107,8 @@ class Journal:
             raise InputError(
                 f"{path}: exists; continue it with --resume, or replace it with --force"
             )
+        if self.destination:
+            prove_shared(self._team, self.destination.path)
 
     def start_over(self) -> None:
         """Forget the passes that were resumed."""

@@ -9,7 +9,7 @@ from studies.common import ROOT
 from support import SQUARE, cli, finish, run_case, start, summary, write_case
 
 import hpdist
-from hpdist.page.opening import find_files
+from hpdist.page.opening import find_study
 
 ONCE = "--set=adapt.strategy=none", "--set=discretization.spacing=0.1"
 
@@ -54,7 +54,7 @@ def test_a_lone_result_names_no_file_for_petsc(monkeypatch):
     Path("case.toml").unlink()
     assert hpdist.open_result("lone.h5").status == "completed"
     with pytest.raises(hpdist.InputError, match="-ksp_view"):
-        hpdist.load_case(write_case(find_files(Path("lone.h5"))[0].text))
+        hpdist.load_case(write_case(find_study(Path("lone.h5")).document.text))
 
 
 def test_no_code_and_no_settings_come_from_the_working_folder():

@@ -82,7 +82,7 @@ def files_past_the_limits():
         "small": (loaded("0.9e-100"), "the limit is 1e-100"),
         "extremes": (loaded("1e70").replace("2e5", "1e-61"), "pressure"),
         "characters": (loaded(f'"{"x+" * 5000}x"'), "the limit is 10,000"),
-        "nesting": (loaded(f'"{"(" * 100}x{")" * 100}"'), "the limit of 100 levels"),
+        "nesting": (loaded(f'"{"(" * 101}x{")" * 101}"'), "the limit of 100 levels"),
         "operations": (f'[parameters]\nb0 = "x"\n{steps}{PLATE}', "over 5,000 operations"),
         "in all": (f'[parameters]\nb0 = "x{"+x" * 4000}"\n{copies}{PLATE}', "b125: the case's"),
         "parameters": (inputs.parameters(1001), "has 1,001 names; the limit is 1,000"),
