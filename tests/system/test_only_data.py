@@ -54,7 +54,7 @@ def test_a_lone_result_names_no_file_for_petsc(monkeypatch):
     Path("case.toml").unlink()
     assert hpdist.open_result("lone.h5").status == "completed"
     with pytest.raises(hpdist.InputError, match="-ksp_view"):
-        hpdist.load_case(write_case(find_study(Path("lone.h5")).document.text))
+        hpdist.load_case(write_case(find_study(Path("lone.h5")).document.version.text))
 
 
 def test_no_code_and_no_settings_come_from_the_working_folder():
